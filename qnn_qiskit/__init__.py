@@ -1,0 +1,1 @@
+"""Deep dissipative quantum neural networks on Qiskit."""

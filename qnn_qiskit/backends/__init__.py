@@ -1,0 +1,1 @@
+"""Where overlaps are measured: the exact engine, Aer, a fake device or IBM."""

@@ -1,0 +1,60 @@
+"""A transpiled circuit whose angles are plain parameters."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import Parameter, ParameterExpression, ParameterVector
+from scipy import sparse
+
+from qnn_qiskit.backends.sampler import Pub
+
+
+@dataclass(frozen=True, eq=False)
+class Compiled:
+    """The transpiler leaves expressions such as `a + b + pi` in gates. Hardware support for those
+    is unproven and Aer binds them slowly, so each becomes one plain parameter, whose value is
+    `source values @ weights + offsets`."""
+
+    circuit: QuantumCircuit
+    weights: sparse.csr_array
+    offsets: np.ndarray
+
+    @classmethod
+    def of(cls, transpiled: QuantumCircuit, sources: list[Parameter]) -> "Compiled":
+        """`sources` are the parameters before transpiling: the point's, then the pair's.
+        They are matched by name, so a circuit that was stored and loaded still works."""
+        row_of = {parameter.name: row for row, parameter in enumerate(sources)}
+        count = sum(_is_free(angle) for item in transpiled.data for angle in item.params)
+        plain = ParameterVector("p", count)
+        weights = sparse.lil_array((len(sources), count))
+        offsets: list[float] = []
+
+        def replace(angle: ParameterExpression) -> Parameter:
+            column = len(offsets)
+            for parameter in angle.parameters:
+                weights[row_of[parameter.name], column] = float(angle.gradient(parameter))
+            offsets.append(float(angle.bind(dict.fromkeys(angle.parameters, 0.0))))
+            return plain[column]
+
+        circuit = transpiled.copy_empty_like()
+        circuit.global_phase = 0
+        for item in transpiled.data:
+            operation = item.operation
+            if item.is_parameterized():
+                operation = operation.copy()
+                operation.params = [replace(a) if _is_free(a) else a for a in item.params]
+            circuit.append(operation, item.qubits, item.clbits, copy=False)
+        return cls(circuit, weights.tocsr(), np.array(offsets))
+
+    def pub(self, by_point: np.ndarray, by_pair: np.ndarray) -> Pub:
+        boundary = by_point.shape[1]
+        return Pub(
+            self.circuit,
+            by_point @ self.weights[:boundary] + self.offsets,
+            by_pair @ self.weights[boundary:],
+        )
+
+
+def _is_free(angle: object) -> bool:
+    return isinstance(angle, ParameterExpression) and bool(angle.parameters)

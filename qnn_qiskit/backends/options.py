@@ -1,0 +1,84 @@
+"""The options that choose and set up a backend. Each is also a flag and an experiment key."""
+
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from qnn_qiskit.backends.spending import Budget
+from qnn_qiskit.errors import InputError, suggestion
+
+Fidelity = Literal["swap", "destructive", "inversion"]
+
+
+class Options(BaseModel):
+    """Validated, immutable options whose errors are plain sentences."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @classmethod
+    def parse(cls, values: dict[str, Any]) -> Self:
+        try:
+            return cls(**values)
+        except ValidationError as error:
+            problem = error.errors()[0]
+        key = str(problem["loc"][0]) if problem["loc"] else ""
+        if problem["type"] == "extra_forbidden":
+            raise InputError(f"Unknown key '{key}'.{suggestion(key, cls.model_fields)}")
+        if problem["type"] == "value_error":
+            raise InputError(str(problem["ctx"]["error"]))
+        if problem["type"] == "missing":
+            raise InputError(f"The key '{key}' is missing.")
+        expected = problem["msg"].removeprefix("Input ")
+        raise InputError(f"{key} {expected[0].lower()}{expected[1:]}, got {problem['input']!r}.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _no_booleans_as_numbers(cls, values: dict[str, Any]) -> dict[str, Any]:
+        for key, value in values.items():
+            field = cls.model_fields.get(key)
+            if isinstance(value, bool) and field and field.annotation is not bool:
+                raise ValueError(f"{key} cannot be {str(value).lower()}: it is not a switch.")
+        return values
+
+
+class BackendOptions(Options):
+    backend: str = Field(
+        "aer", description="aer, exact, fake:NAME, ibm (least busy that fits) or ibm:NAME."
+    )
+    fidelity: Fidelity = Field("swap", description="The circuit that measures the fidelity.")
+    seed: int | None = Field(None, ge=0, description="Seeds every random choice.")
+    max_shots: int | None = Field(None, ge=1, description="Never spend more shots than this.")
+    max_qpu_seconds: float | None = Field(
+        None, gt=0, description="Never spend more QPU time than this."
+    )
+    literal: bool = Field(False, description="On Aer, run the circuit as written, shot by shot.")
+    depolarising: float = Field(
+        0.0, ge=0, le=1, description="On Aer, the depolarising probability of a two-qubit gate."
+    )
+    readout_error: float = Field(
+        0.0, ge=0, lt=0.5, description="On Aer, the probability that a measured bit flips."
+    )
+    coherent_error: float = Field(
+        0.0, description="On Aer or a fake device, an RZZ of this angle after each two-qubit gate."
+    )
+    readout_mitigation: bool = Field(
+        False, description="Calibrate the readout in each batch, and correct for it."
+    )
+    twirling: bool = Field(False, description="On a device, twirl gates and measurements.")
+    dynamical_decoupling: bool = Field(False, description="On a device, decouple idle qubits.")
+    mode: Literal["job", "batch", "session"] = Field("job", description="IBM's execution mode.")
+    credentials: Path | None = Field(None, description="The file with the IBM API key.")
+    yes: bool = Field(False, description="Spend QPU time without asking.")
+    detach: bool = Field(False, description="Submit the next jobs to IBM and exit.")
+    resubmit: bool = Field(
+        False, description="Submit again a job that was cancelled or is out of retries."
+    )
+
+    @property
+    def budget(self) -> Budget:
+        return Budget(self.max_shots, self.max_qpu_seconds)
+
+
+#: Options that cannot change a result, so they may differ when a run is resumed.
+FREE_OPTIONS = frozenset({"mode", "credentials", "yes", "detach", "resubmit"})

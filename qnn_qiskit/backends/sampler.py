@@ -1,0 +1,102 @@
+"""The interface of everything that runs circuits: circuits, bindings and shots in, counts out."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.primitives import BitArray
+
+from qnn_qiskit.backends.spending import Rates, Spending
+
+
+@dataclass(frozen=True, eq=False)
+class Pub:
+    """A compiled circuit, bound once for every point and every pair.
+
+    Binding `point * pairs + pair` is `by_point[point] + by_pair[pair]`, so the full table never
+    has to exist. Columns follow `circuit.parameters`. Each of those is a plain parameter in one
+    gate, and the circuit ends by measuring into its one classical register. In a gradient, point 0
+    is the current network and most other points differ from it in a few columns.
+    """
+
+    circuit: QuantumCircuit
+    by_point: np.ndarray
+    by_pair: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.by_point) * len(self.by_pair)
+
+    def values(self, bindings: range) -> np.ndarray:
+        points, pairs = np.divmod(np.asarray(bindings), len(self.by_pair))
+        return self.by_point[points] + self.by_pair[pairs]
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """For each pub, `counts[binding, outcome]`, with clbit 0 as the outcome's lowest bit."""
+
+    counts: list[np.ndarray]
+    spending: Spending
+
+
+class Sampler(ABC):
+    name: str
+    #: Without resets, each layer takes fresh qubits.
+    has_reset: bool = True
+
+    @abstractmethod
+    def compile(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        """Transpile a circuit. Called once for each circuit of a run."""
+
+    @abstractmethod
+    def sample(self, pubs: Sequence[Pub], shots: int, label: str) -> Samples:
+        """Run one batch. `label` names it within the run: it picks the random stream of a
+        simulator, and the journal's entries on hardware."""
+
+    def rates(self, circuits: Sequence[QuantumCircuit]) -> Rates:
+        """The rates for a batch of these compiled circuits."""
+        return Rates()
+
+    def announce(self, forecast: Spending) -> None:  # noqa: B027
+        """Told the most that the whole run can spend, before its first batch."""
+
+    def close(self) -> None:  # noqa: B027
+        """Release whatever the sampler holds open."""
+
+    def spending(self, pubs: Sequence[Pub], shots: int) -> Spending:
+        return self.rates([pub.circuit for pub in pubs]).spending(sum(map(len, pubs)), shots)
+
+
+def split(pubs: Sequence[Pub], bindings_a_job: int) -> Iterator[list[tuple[int, range]]]:
+    """Fill jobs in order. A job is a list of (index of a pub, range of its bindings)."""
+    job: list[tuple[int, range]] = []
+    room = bindings_a_job
+    for index, pub in enumerate(pubs):
+        start = 0
+        while start < len(pub):
+            stop = min(len(pub), start + room)
+            job.append((index, range(start, stop)))
+            room -= stop - start
+            start = stop
+            if room == 0:
+                yield job
+                job, room = [], bindings_a_job
+    if job:
+        yield job
+
+
+def tally(bits: BitArray) -> np.ndarray:
+    """A Qiskit sampler's shots as `counts[binding, outcome]`."""
+    packed = bits.array.reshape(-1, *bits.array.shape[-2:]).astype(np.int64)
+    size = 2**bits.num_bits
+    outcomes = (packed @ 256 ** np.arange(packed.shape[-1])[::-1]) % size
+    outcomes += size * np.arange(len(packed))[:, None]
+    return np.bincount(outcomes.ravel(), minlength=size * len(packed)).reshape(-1, size)
+
+
+def draw(probabilities: np.ndarray, shots: int, rng: np.random.Generator) -> np.ndarray:
+    """Counts from exact probabilities, which have the distribution of running every shot."""
+    clipped = np.clip(probabilities, 0, None)
+    return rng.multinomial(shots, clipped / clipped.sum(axis=-1, keepdims=True))

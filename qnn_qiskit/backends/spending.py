@@ -1,0 +1,51 @@
+"""What work costs on a QPU: shots, jobs and seconds."""
+
+from dataclasses import dataclass
+
+# IBM's published figures.
+SECONDS_A_JOB = 2.0
+SECONDS_A_SHOT = 0.00035
+MAX_SHOTS_A_JOB = 10_000_000
+MAX_SECONDS_A_JOB = 3 * 3600
+FREE_PLAN_SECONDS = 600
+
+
+@dataclass(frozen=True)
+class Spending:
+    shots: int = 0
+    jobs: int = 0
+    qpu_seconds: float = 0.0
+
+    def __add__(self, other: "Spending") -> "Spending":
+        return Spending(
+            self.shots + other.shots, self.jobs + other.jobs, self.qpu_seconds + other.qpu_seconds
+        )
+
+
+@dataclass(frozen=True)
+class Budget:
+    max_shots: int | None = None
+    max_qpu_seconds: float | None = None
+
+    def allows(self, total: Spending) -> bool:
+        return (self.max_shots is None or total.shots <= self.max_shots) and (
+            self.max_qpu_seconds is None or total.qpu_seconds <= self.max_qpu_seconds
+        )
+
+
+@dataclass(frozen=True)
+class Rates:
+    """How a backend bills and splits work. The defaults hold where no device is named."""
+
+    seconds_a_shot: float = SECONDS_A_SHOT
+    max_bindings_a_job: int = MAX_SHOTS_A_JOB
+
+    def bindings_a_job(self, shots: int) -> int:
+        in_time = int((MAX_SECONDS_A_JOB - SECONDS_A_JOB) / self.seconds_a_shot)
+        return max(1, min(self.max_bindings_a_job, min(MAX_SHOTS_A_JOB, in_time) // shots))
+
+    def spending(self, bindings: int, shots: int) -> Spending:
+        """The cost of one batch, in as few jobs as the limits allow."""
+        jobs = -(-bindings // self.bindings_a_job(shots))
+        total = bindings * shots
+        return Spending(total, jobs, jobs * SECONDS_A_JOB + total * self.seconds_a_shot)

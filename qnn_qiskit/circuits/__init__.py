@@ -1,0 +1,1 @@
+"""Perceptron templates, state preparation and the two subroutines. Nothing runs here."""

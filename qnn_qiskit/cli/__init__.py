@@ -1,0 +1,1 @@
+"""The `qnn` command: parsing and printing only."""

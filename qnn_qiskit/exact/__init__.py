@@ -1,0 +1,1 @@
+"""Layer channels, adjoint channels and gradients in NumPy."""

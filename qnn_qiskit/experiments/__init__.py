@@ -1,0 +1,1 @@
+"""Experiment files, sweeps and their plots."""

@@ -1,0 +1,1 @@
+"""Immutable values: networks, perceptron families and training pairs."""

@@ -1,0 +1,1 @@
+"""Counts and forecasts, from the plan that training submits."""

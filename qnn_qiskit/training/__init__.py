@@ -1,0 +1,1 @@
+"""Gradient estimators, optimisers, the loop and the run folder."""
