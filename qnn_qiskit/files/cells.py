@@ -1,0 +1,140 @@
+"""Cuts the text of a table into rows of cells: comments, brackets and separators."""
+
+import csv
+import re
+from collections import Counter
+from typing import NamedTuple
+
+from qnn_qiskit.errors import InputError
+from qnn_qiskit.files.content import MAX_TEXT_NUMBERS, check_size, to_number
+
+MAX_LINES = 200_000
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+_REAL = r"(?:\d+[.,]?\d*+|\.\d++)(?:[eE][-+]?\d+)?"
+_POINT_REAL = r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d+)?"
+# A spreadsheet's #VALUE! or #N/A stands for data, so it starts no comment.
+_COMMENT = re.compile(
+    r'(?:^"?|(?<=[ \t]))(?:#(?![A-Z/0]+[!?]|N/A|NV\b|#+[,;\t][-\d#])|%|//).*', re.MULTILINE
+)
+_CALL = r"(?:(?:np\.|numpy\.)?(?:array|matrix|Statevector|DensityMatrix|Operator)\()?"
+_OPENING = re.compile(rf"^[ \t]*(?:\w+ *= *)?{_CALL}(?=\[[\s\[(\"']*+[-+.\drl])", re.MULTILINE)
+_BETWEEN_ROWS = re.compile(rf"(?:[\s\[\],;)]|\w*(?:dims|dtype)=[\w.(, ]+|{_CALL})*+")
+
+
+def split_rows(text: str, name: str) -> list[Row]:
+    """The rows that are not empty."""
+    if text.count("\n") > MAX_LINES:
+        raise InputError(f"{name} is past the size limit of {MAX_LINES:,} lines.")
+    # Counting separators is quick, and no table has more than two of a kind for each number.
+    check_size((max(map(text.count, ",;\t.")) // 2,), name, MAX_TEXT_NUMBERS)
+    if len(re.findall("^# name: ", text, re.MULTILINE)) > 1 or "\n# ndims: " in text:
+        raise InputError(f"{name} is Octave text with more than one matrix. Save it with save -v7.")
+    text = re.sub(r'\A"?sep=.*', "", _COMMENT.sub("", text))
+    text = text.replace("−", "-").replace("–", "-")
+    if re.match(r"\s*\{", text):
+        text = text.replace("{", "[").replace("}", "]")
+    opening = _OPENING.search(text)
+    lines = _bracketed(text, opening, name) if opening else _numbered(text, 1)
+    lines = [(number, _joined(line)) for number, line in lines if re.search(r"[^\s,;\"]", line)]
+    separator = _separator([line for _, line in lines])
+    rows, count = [], 0
+    for number, line in lines:
+        rows.append(Row(number, _cells(line, separator)))
+        count += len(rows[-1].cells)
+        check_size((count,), name, MAX_TEXT_NUMBERS)
+    return rows
+
+
+def _numbered(text: str, first: int) -> list[tuple[int, str]]:
+    return list(enumerate(text.split("\n"), first))
+
+
+def _bracketed(text: str, opening: re.Match[str], name: str) -> list[tuple[int, str]]:
+    """The rows of a printed or typed matrix: NumPy's [[1 0] [0 1]] or MATLAB's [1 0; 0 1]."""
+    lines = _numbered(text[: opening.start()], 1)
+    line = len(lines)
+    # What the innermost brackets hold lands at the odd places.
+    parts = re.split(r"\[([^\[\]]*)\]", text[opening.end() :])
+    if text.count("[", opening.end()) != text.count("]", opening.end()):
+        raise InputError(f"{name} has a bracket that is not closed. Is it cut short?")
+    for index, part in enumerate(parts):
+        if index % 2 == 0:
+            if stray := _BETWEEN_ROWS.sub("", part).strip():
+                line += part.count("\n", 0, max(part.find(stray[0]), 0))
+                raise InputError(f"{name}, line {line}: '{stray[:20]}' is outside the brackets.")
+        elif ";" in part or len(parts) == 3 and "=" in opening[0] and ",\n" not in part:
+            for number, each in _numbered(part, line):
+                lines += [(number, row) for row in each.split(";")]
+        else:
+            # NumPy wraps long rows, and pads between the two parts of a number.
+            row = " ".join(part.split())
+            lines.append((line, re.sub(rf"(?<=[\d.]) (?=[-+]{_REAL}j)", "", row)))
+        line += part.count("\n")
+    return lines
+
+
+def _joined(line: str) -> str:
+    """The line with no separator inside a complex number: 1 + 2i, or C++'s (1,2)."""
+    if "(" in line:
+        line = re.sub(rf"\( *({_POINT_REAL}) *, *({_POINT_REAL}) *\)", r"\1+\2j", line)
+        line = line.replace("++", "+") if "j" in line else line
+    if "+ " in line or "- " in line:
+        line = re.sub(rf"(?<=[\d.]) *([-+]) +(-?{_REAL}) ?(?=\*?[ijI])", r"\1\2", line)
+    return line
+
+
+def _separator(lines: list[str]) -> str | None:
+    """What most of the last lines use, since the first may be titles. None means spaces."""
+    sample = [line[:2000] for line in lines[-50:]]
+    sample = [line for line in sample if not re.search("[A-Za-z]{3}", line)] or sample
+    votes = Counter(map(_separator_of, sample))
+    if len(votes) > 1:
+        # A line with one cell has no say.
+        votes.pop("", None)
+    separator = max(votes, key=votes.__getitem__, default="")
+    if separator == "," and _is_one_column_with_decimal_commas(sample):
+        return ";"
+    return separator or "," if separator != " " else None
+
+
+def _separator_of(line: str) -> str:
+    line = re.sub(r'"[^"]*"', "0", line).strip(" ")
+    if ";" in line.rstrip(";") or line.endswith(";;"):
+        return ";"
+    if "\t" in line.strip() and not re.search(r"\d +[-\d]|,\t", line):
+        return "\t"
+    if re.search(r"\d *\| *[-\d(]", line) and not re.search("[>⟩]", line):
+        return "|"
+    spaced = re.search(r"[\w.)][ \t]+[-+(\w.]", line)
+    if "," in line and ("." in line or ", " in line or not spaced):
+        return ","
+    return " " if spaced else ""
+
+
+def _is_one_column_with_decimal_commas(lines: list[str]) -> bool:
+    """0,71 is one number: as two cells, 71 could not be an amplitude."""
+    numbers = [to_number(line.strip(" ;")) for line in lines]
+    small = all(number is not None and abs(number) < 1.1 for number in numbers)
+    return small and any(re.search(r"\d,(?:\d\d|[2-9])", line) for line in lines)
+
+
+def _cells(line: str, separator: str | None) -> list[str]:
+    if separator != ";":
+        line = line.rstrip(" ;")
+    if separator is None:
+        cells = re.findall(r'"[^"]*"|\S+', line) if '"' in line else line.split()
+    elif '"' in line and len(line) < csv.field_size_limit():
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    else:
+        cells = line.split(separator)
+    cells = [cell.strip().removeprefix('="').strip("\"' ") for cell in cells]
+    if len(cells) > 1 and cells[0].count("(") > cells[0].count(")") and cells[-1].endswith(")"):
+        # A row written as a tuple.
+        cells[0], cells[-1] = cells[0][1:], cells[-1][:-1]
+    return cells

@@ -1,0 +1,103 @@
+"""Circuits in OpenQASM 2, OpenQASM 3 and QPY."""
+
+import contextlib
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+from qiskit import QuantumCircuit, qasm2, qasm3, qpy
+
+from qnn_qiskit.errors import InputError
+from qnn_qiskit.files.circuits import as_gates
+
+MAX_QASM_CHARACTERS = 2**18
+MAX_QPY_BYTES = 2**24
+_MAX_REGISTER = 1000
+
+
+def read_qasm(text: str, path: Path) -> list[QuantumCircuit]:
+    """A circuit for each program in the text."""
+    if len(text) > MAX_QASM_CHARACTERS:
+        raise InputError(f"{path} is past the size limit of 256 kB for OpenQASM. Save it as QPY.")
+    # Line breaks stay, so that the parsers' line numbers are the file's.
+    text = re.sub(r"//.*|/\*(?s:.*?)\*/", lambda comment: "\n" * comment[0].count("\n"), text)
+    if re.search("[“”]", text):
+        raise InputError(f'{path} has smart quotes. Type straight ones (").')
+    sizes = re.findall(r"(?:\b[qc]reg\s+\w+\s*\[|\b(?:qu)?bit\s*\[|\$)\s*(\d{1,20})", text)
+    if any(int(size) > _MAX_REGISTER for size in sizes):
+        raise InputError(f"{path} has a register past the size limit of {_MAX_REGISTER:,} bits.")
+    starts = [0, *[found.start() for found in re.finditer(r"\bOPENQASM\b", text)][1:]]
+    return [
+        _program("\n" * text.count("\n", 0, start) + text[start:end], path)
+        for start, end in zip(starts, [*starts[1:], len(text)], strict=True)
+    ]
+
+
+def read_qpy(data: bytes, path: Path) -> list[QuantumCircuit]:
+    if len(data) > MAX_QPY_BYTES:
+        raise InputError(f"{path} is past the size limit of {MAX_QPY_BYTES // 2**20} MB for QPY.")
+    file, circuits = io.BytesIO(data), []
+    with _refusing(f"{path} is damaged, or is QPY from a newer Qiskit"):
+        circuits = qpy.load(file)
+    # Dumping twice to one file writes two payloads, and Qiskit reads only the first.
+    if re.search(rb"QISKIT[\x01-\x1f]", data[1:]):
+        raise InputError(f"{path} holds several QPY dumps. Dump one list of circuits instead.")
+    if not circuits:
+        raise InputError(f"{path} holds no circuits.")
+    return circuits
+
+
+def fitted(
+    circuits: list[QuantumCircuit], name: str, dimension: int, radix: int, *, from_zero: bool
+) -> list[QuantumCircuit]:
+    """The circuits' gates, if they act on `dimension`."""
+    if radix != 2:
+        raise InputError(f"{name} is a circuit of qubits, but the neurons have {radix} levels.")
+    result = []
+    for number, circuit in enumerate(circuits, 1):
+        place = f"{name}, circuit {number}" if len(circuits) > 1 else name
+        if 2**circuit.num_qubits != dimension:
+            raise InputError(
+                f"{place} has {circuit.num_qubits} qubits, but the layer has "
+                f"{dimension.bit_length() - 1}."
+            )
+        result.append(as_gates(circuit, place, from_zero=from_zero))
+    return result
+
+
+def _program(text: str, path: Path) -> QuantumCircuit:
+    if re.search(r"OPENQASM\s+2|qelib1\.inc", text) and not re.search(r"OPENQASM\s+3", text):
+        with _refusing(f"{path} is not valid OpenQASM 2"):
+            # Qiskit's exporter writes gates such as sx and rzz without defining them.
+            known = [
+                gate
+                for gate in qasm2.LEGACY_CUSTOM_INSTRUCTIONS
+                if not re.search(rf"\bgate\s+{gate.name}\b", text)
+            ]
+            return qasm2.loads(text, include_path=[path.parent], custom_instructions=known)
+    with _refusing(f"{path} is not OpenQASM 3 that Qiskit can read"):
+        return qasm3.loads(text)
+
+
+@contextlib.contextmanager
+def _refusing(message: str) -> Iterator[None]:
+    """Turn whatever a parser raises or prints into one message."""
+    printed = io.StringIO()
+    try:
+        with contextlib.redirect_stderr(printed), warnings.catch_warnings(action="ignore"):
+            yield
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # A panic in Qiskit's Rust code is not an Exception.
+        detail = printed.getvalue() or str(error).strip("'\"") or _syntax_error(error)
+        detail = re.sub(r"^(?:<input>:|L)?(\d+)[,:]C?\d+:", r"line \1:", detail)
+        raise InputError(f"{message}: {detail.splitlines()[0][:200].rstrip('.')}.") from None
+
+
+def _syntax_error(error: BaseException) -> str:
+    """The OpenQASM 3 parser keeps the place of an error only in its cause."""
+    causes = error.__cause__.args if error.__cause__ else ()
+    token = getattr(causes[0], "offendingToken", None) if causes else None
+    return f"line {token.line}: unexpected '{token.text}'" if token else type(error).__name__

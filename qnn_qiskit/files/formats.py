@@ -1,0 +1,75 @@
+"""Finds a file's format from its first bytes, since names are often wrong, and reads it."""
+
+import re
+from pathlib import Path
+
+from qiskit import QuantumCircuit
+
+from qnn_qiskit.errors import InputError
+from qnn_qiskit.files.circuit_files import read_qasm, read_qpy
+from qnn_qiskit.files.content import Content
+from qnn_qiskit.files.json_files import read_json
+from qnn_qiskit.files.matlab import read_matlab
+from qnn_qiskit.files.numpy_files import read_numpy
+from qnn_qiskit.files.source import split
+from qnn_qiskit.files.tables import read_table
+from qnn_qiskit.files.text import plain_spaces, read_bytes, read_text
+
+MAX_FILE_BYTES = 256 * 2**20
+
+_NOT_READ = {
+    rb"MATLAB 7\.3": "a MATLAB v7.3 file. Save it with save('states.mat', 'states', '-v7')",
+    rb"\x89HDF": "an HDF5 file. Save the array with numpy.save, or with save -v7 in Octave",
+    rb"Octave-1": "in Octave's binary format. Save it with save -v7",
+    rb"\x80[\x02-\x05]": "a pickle, which can run code. Save the array with numpy.save",
+    rb"\xd0\xcf\x11\xe0": "a spreadsheet or an office document. Save it as CSV",
+    rb"\x1f\x8b|BZh|\xfd7zXZ": "compressed. Unpack it first",
+    rb"\{\\rtf|%PDF": "a formatted document. Save it as plain text",
+    rb"version https://git-lfs": "a Git LFS pointer. Fetch the data with git lfs pull",
+}
+
+
+def load(source: str, dimension: int) -> Content | list[QuantumCircuit]:
+    """`dimension` picks among the variables of a file where `source` names none."""
+    path, variable = split(source)
+    data = read_bytes(path, MAX_FILE_BYTES)
+    for start, advice in _NOT_READ.items():
+        if re.match(start, data):
+            raise InputError(f"{path} is {advice}.")
+    if data.startswith((b"\x93NUMPY", b"PK\x03\x04", b"PK\x05\x06")):
+        content = read_numpy(data, path, variable, dimension)
+    elif _is_matlab(data, path):
+        content = read_matlab(data, path, variable, dimension)
+    elif re.match(rb"QISKIT[\x01-\x1f]", data):
+        return read_qpy(data, path)
+    else:
+        text = plain_spaces(read_text(path))
+        if _is_qasm(text, path):
+            return read_qasm(text, path)
+        content = _from_text(text, path, variable, dimension)
+    if not content.cells.size:
+        raise InputError(f"{content.name} is empty.")
+    return content
+
+
+def _is_matlab(data: bytes, path: Path) -> bool:
+    # Version 4 has no signature, and `save -ascii` writes text to a .mat file.
+    return data.startswith(b"MATLAB 5.0") or (path.suffix.lower() == ".mat" and b"\0\0" in data[:4])
+
+
+def _is_qasm(text: str, path: Path) -> bool:
+    opening = re.search(r"^[ \t]*(?:OPENQASM\s+\d|include\s+\")", text[:10_000], re.MULTILINE)
+    return bool(opening) or path.suffix.lower() in (".qasm", ".qasm2", ".qasm3")
+
+
+def _from_text(text: str, path: Path, variable: str | None, dimension: int) -> Content:
+    if not text.strip():
+        raise InputError(f"{path} is empty.")
+    if path.suffix.lower() == ".json" or re.match(r'\s*\{\s*"', text):
+        return read_json(text, path, variable, dimension)
+    if variable:
+        raise InputError(f"{path} is text, which has no variables. Leave out ':{variable}'.")
+    if re.match(r"\s*\[\s*\[\s*\[", text):
+        # A table has two axes, so only JSON keeps the shape of this.
+        return read_json(text, path, None, dimension)
+    return read_table(text, str(path))

@@ -1,0 +1,43 @@
+"""Product states written as labels, such as 0+ or rl."""
+
+import re
+from collections.abc import Callable, Sequence
+from functools import reduce
+
+import numpy as np
+
+from qnn_qiskit.errors import InputError
+from qnn_qiskit.files.content import check_size
+
+_SUPERPOSITIONS = {"+": 1, "-": -1, "r": 1j, "l": -1j}
+
+
+def as_label(cell: str) -> str | None:
+    """The label in a cell, without the ket around it. None if it has other characters."""
+    found = re.fullmatch(r"\|?([-+0-9rl]+)[>⟩]?", cell.strip().replace("−", "-"))
+    return found[1] if found else None
+
+
+def label_states(
+    cells: Sequence[str], dimension: int, radix: int, place: Callable[[int], str]
+) -> np.ndarray:
+    """A vector for each label. The leftmost character is the most significant."""
+    check_size((len(cells), dimension), place(0))
+    symbols = dict(zip("0123456789", np.eye(min(radix, 10), radix, dtype=complex), strict=False))
+    if radix == 2:
+        symbols |= {s: np.array([1, phase]) / np.sqrt(2) for s, phase in _SUPERPOSITIONS.items()}
+    width = round(np.log(dimension) / np.log(radix))
+    known: dict[str, np.ndarray] = {}
+    for row, cell in enumerate(cells):
+        if cell in known:
+            continue
+        label = as_label(cell)
+        if label is None or not set(label) <= symbols.keys():
+            raise InputError(f"{place(row)}: '{cell[:40]}' is not a label of {' '.join(symbols)}.")
+        if len(label) != width:
+            cause = f"'{label[:40]}' has length {len(label)}, but the layer has width {width}."
+            if len(label) < width and label.lstrip("-").isdigit():
+                cause += " A spreadsheet turns 01 into 1: format the cells as text, or write |01>."
+            raise InputError(f"{place(row)}: {cause}")
+        known[cell] = reduce(np.multiply.outer, [symbols[symbol] for symbol in label]).ravel()
+    return np.array([known[cell] for cell in cells])

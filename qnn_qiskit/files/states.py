@@ -1,0 +1,144 @@
+"""Reads a list of states, and works out which way they lie."""
+
+from typing import Literal
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from qnn_qiskit.errors import InputError, notice
+from qnn_qiskit.files import checks
+from qnn_qiskit.files.circuit_files import fitted
+from qnn_qiskit.files.content import Content, from_pairs, shown, stacked_first, to_number
+from qnn_qiskit.files.formats import load
+from qnn_qiskit.files.labels import as_label, label_states
+from qnn_qiskit.files.order import QubitOrder, to_qiskit_order
+from qnn_qiskit.files.source import inline_labels
+
+StatesIn = Literal["rows", "columns"] | None
+
+_OPTION = "--states-in rows or --states-in columns (states_in in an experiment file)"
+
+
+def read_states(
+    source: str,
+    dimension: int,
+    *,
+    states_in: StatesIn = None,
+    qubit_order: QubitOrder = "qiskit",
+    radix: int = 2,
+) -> np.ndarray | list[QuantumCircuit]:
+    """Vectors (N, d) or density matrices (N, d, d) in Qiskit's order, or preparation circuits.
+
+    `source` is a file, `file:variable`, or labels such as `0+,1-`. Circuits number their
+    qubits, so `qubit_order` leaves them as they are.
+    """
+    if states_in not in (None, "rows", "columns"):
+        raise InputError(f"--states-in (states_in) must be rows or columns, got {states_in!r}.")
+    if labels := inline_labels(source):
+        states = label_states(
+            labels, dimension, radix, lambda i: f"State {i + 1} of '{source[:40]}'"
+        )
+        return to_qiskit_order(states, qubit_order, radix)
+    content = load(source, dimension)
+    if isinstance(content, list):
+        return fitted(content, source, dimension, radix, from_zero=True)
+    if _holds_labels(content, dimension, states_in):
+        place = content.row if len(content.cells) > 1 else lambda _: content.row(0)
+        states = label_states([str(cell) for cell in content.cells.flat], dimension, radix, place)
+    else:
+        states = _from_numbers(content, dimension, states_in)
+    return to_qiskit_order(states, qubit_order, radix)
+
+
+def _holds_labels(content: Content, dimension: int, states_in: StatesIn) -> bool:
+    """Labels made of 0 and 1 also read as numbers. They are numbers if that gives a state."""
+    if content.cells.dtype.kind not in "OU" or content.cells.squeeze().ndim > 1:
+        return False
+    cells = [str(cell) for cell in content.cells.flat]
+    labels = [as_label(cell) for cell in cells]
+    numbers = [to_number(cell) for cell in cells]
+    if any(number is not None and not label for number, label in zip(numbers, labels, strict=True)):
+        return False
+    if None in numbers or any(len(cell) > 1 and cell[0] == "0" for cell in cells):
+        return any(labels)
+    if len(cells) == dimension and checks.are_normalised(np.array(numbers)):
+        if len(content.cells) == 1 or dimension != 2 or any(len(cell) > 1 for cell in cells):
+            return False
+        if states_in is None:
+            raise InputError(
+                f"{content.name} is ambiguous: its 0 and 1 could be two labels (rows) or the "
+                f"amplitudes of one state (a column). Say which with {_OPTION}."
+            )
+        return states_in == "rows"
+    # Several numbers on one line are a state, however wrong.
+    return len(content.cells) == len(cells) and states_in != "columns"
+
+
+def _from_numbers(content: Content, dimension: int, states_in: StatesIn) -> np.ndarray:
+    name, values = content.name, content.numbers()
+    if content.may_hold_pairs and _are_pairs(values, dimension):
+        values = from_pairs(values)
+    matrices: np.ndarray | None
+    if values.shape == (dimension,) * 3 and content.may_stack_last and states_in:
+        matrices = values if states_in == "rows" else np.moveaxis(values, 2, 0)
+    else:
+        shape, advice = (dimension, dimension), f"Say which with {_OPTION}; rows is the first."
+        matrices = stacked_first(values, shape, content, checks.are_density_matrices, advice)
+    if matrices is not None:
+        return checks.density_matrices(matrices, name, lambda i: f"{name}, matrix {i + 1}")
+    if values.shape[1:] == (dimension, 1):
+        # A list of kets, as QuTiP and MATLAB's cell arrays give.
+        states_in = "rows"
+    table = np.atleast_2d(values.squeeze())
+    if table.ndim != 2 or dimension not in table.shape:
+        raise InputError(
+            f"{name} holds a {shown(values.shape)} array, but a state of this layer has "
+            f"{dimension} amplitudes. Each must be one number, such as 0.5-0.5j."
+        )
+    if table.shape == (dimension, dimension) and checks.are_density_matrices(table[None]):
+        notice(f"{name}: read as one density matrix.")
+        return checks.density_matrices(table[None], name)
+    if len(table) == 1:
+        return checks.vectors(table, name, lambda _: f"The state in {name}")
+    if _orientation(table, name, dimension, states_in) == "rows":
+        return checks.vectors(table, name, content.row)
+    return checks.vectors(table.T, name, lambda i: f"{name}, column {i + 1}")
+
+
+def _are_pairs(values: np.ndarray, dimension: int) -> bool:
+    """Whether the last axis is [re, im], and not a real state of one qubit or two columns."""
+    if values.ndim < 2 or values.shape[-1] != 2 or values.imag.any():
+        return False
+    if values.shape[-2] != dimension and values.ndim == 2:
+        return False
+    if dimension == 2 and values.shape[-2] == 2 and values.ndim < 4:
+        # Where both readings hold the matrices are pure, and both give the same states.
+        matrices = values.reshape(-1, 2, 2)
+        mixed = abs(np.linalg.norm(matrices, axis=(1, 2)) - 1).max() > 1e-9
+        if mixed and checks.are_density_matrices(matrices):
+            return False
+    # One state in pairs has a squared norm of 1, and two real states have 2.
+    return values.ndim > 2 or bool(np.linalg.norm(values) ** 2 < 1.5)
+
+
+def _orientation(table: np.ndarray, name: str, dimension: int, states_in: StatesIn) -> str:
+    if table.shape != (dimension, dimension):
+        fits = "rows" if table.shape[1] == dimension else "columns"
+        if states_in not in (None, fits):
+            raise InputError(
+                f"{name} is {shown(table.shape)}, so its states of {dimension} amplitudes are "
+                f"{fits}, but --states-in (states_in) says {states_in}."
+            )
+        return fits
+    if states_in:
+        return states_in
+    rows, columns = checks.are_normalised(table), checks.are_normalised(table.T)
+    if rows.all() and columns.all() and not np.allclose(table, table.T, rtol=0, atol=1e-9):
+        raise InputError(
+            f"{name} is ambiguous: its rows and its columns are both normalised states. "
+            f"Say which with {_OPTION}."
+        )
+    if columns.all() and not rows.all():
+        notice(f"{name}: read one state a column, since only the columns are normalised.")
+    # Where neither holds, the likelier one names the state that is wrong.
+    return "columns" if columns.sum() > rows.sum() else "rows"

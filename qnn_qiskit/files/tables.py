@@ -1,0 +1,159 @@
+"""Finds the data in a text table, below titles and headers and beside an index column."""
+
+import re
+from collections import Counter
+
+import numpy as np
+
+from qnn_qiskit.errors import InputError, notice
+from qnn_qiskit.files.cells import Row, split_rows
+from qnn_qiskit.files.content import Content, to_number
+from qnn_qiskit.files.labels import as_label
+
+_WORD = re.compile(r"[^\W\d_]{3}")
+_KET = re.compile(r"\|\d+[>⟩]")
+# Formulas and marks for missing values are made of letters, but stand where numbers should.
+_FAILED_NUMBER = re.compile(
+    r"^(?:#[A-Z/0]+[!?]?|#+|n/?a|none|null|true|false|\?+)$|√|π|\bpi\b|\b(?:sqrt|exp|cos|sin|complex\d*|float\d*)\(",
+    re.IGNORECASE,
+)
+
+
+def read_table(text: str, name: str) -> Content:
+    rows = _without_empty_columns(split_rows(text, name))
+    if not rows:
+        raise InputError(f"{name} holds no data, only comments or empty rows.")
+    width = Counter(len(row.cells) for row in reversed(rows)).most_common(1)[0][0]
+    start = next((i for i, row in enumerate(rows) if not _is_heading(row, width, name)), None)
+    if start is None:
+        raise InputError(
+            f"{name} holds no numbers or labels: line {rows[-1].line} starts with "
+            f"'{rows[-1].cells[0][:40]}'."
+        )
+    header = rows[start - 1].cells if start else []
+    rows = _without_empty_columns(rows[start:])
+    if len(rows) > 1 and _is_numbered_header(rows, name):
+        header, rows = rows[0].cells, rows[1:]
+    cells = _rectangle(rows, name)
+    if _has_index(cells, header):
+        _check_basis_order(list(cells[:, 0]), name)
+        cells = cells[:, 1:]
+    header = header[-cells.shape[1] :]
+    _check_basis_order(header, name)
+    content = Content(name, cells, [row.line for row in rows])
+    if len(header) == cells.shape[1] and _names_real_and_imaginary_parts(header):
+        parts = content.numbers()
+        return Content(name, parts[:, ::2] + 1j * parts[:, 1::2], content.lines)
+    return content
+
+
+def _without_empty_columns(rows: list[Row]) -> list[Row]:
+    """Spreadsheets pad rows with separators, and a table need not start in the first column."""
+    for row in rows:
+        while row.cells and not row.cells[-1]:
+            row.cells.pop()
+    rows = [row for row in rows if row.cells]
+    margin = min((next(i for i, cell in enumerate(row.cells) if cell) for row in rows), default=0)
+    return [Row(row.line, row.cells[margin:]) for row in rows] if margin else rows
+
+
+def _is_name(cell: str) -> bool:
+    """Whether a cell is text, and not a number or a label, or a failed attempt at one."""
+    if to_number(cell) is not None or _FAILED_NUMBER.search(cell):
+        return False
+    if _KET.fullmatch(cell) or _WORD.match(cell):
+        return bool(_KET.fullmatch(cell)) or not as_label(cell)
+    if re.search(r"[.,]\d", cell) or as_label(cell):
+        return False
+    return bool(_WORD.search(cell)) or not re.match(r"[-+(]*\d", cell)
+
+
+def _is_heading(row: Row, width: int, name: str) -> bool:
+    """A title or a header. In doubt a row is data, so that a typo in it is reported."""
+    filled = [cell for cell in row.cells if cell]
+    values = [cell for cell in filled if not _is_name(cell)]
+    words = [cell for cell in filled if _WORD.search(cell) and _is_name(cell)]
+    if width == 1 or len(filled) == 1 and _KET.fullmatch(filled[0]):
+        # Above a column of labels, 'x0' or 'rrk' is more likely a typo than a header.
+        wordy = any(len(re.findall(r"[^\W\drl_]", cell)) > 2 for cell in words)
+        if not wordy or not _is_name(filled[0]):
+            return False
+    elif values and not (
+        _is_name(filled[0])
+        and words
+        and (len(words) > len(values) or len(filled) != width and len(values) < width - 1)
+    ):
+        return False
+    if any(to_number(cell) is not None for cell in values):
+        notice(f"{name}: skipped line {row.line} as a title.")
+    return True
+
+
+def _counts(cells: list[str]) -> bool:
+    """Whether the cells run 0, 1, 2, … or 1, 2, 3, … or 00, 01, 10, …"""
+    if not all(re.fullmatch("[0-9]{1,9}", cell) for cell in cells):
+        return False
+    numbers, places = [int(cell) for cell in cells], range(len(cells))
+    return any(
+        all(number == rule(place) for place, number in zip(places, numbers, strict=True))
+        for rule in (int, lambda place: place + 1, lambda place: int(f"{place:b}"))
+    )
+
+
+def _is_numbered_header(rows: list[Row], name: str) -> bool:
+    first = rows[0].cells
+    if first[0] in ("", "index", "Unnamed: 0") and _counts(first[1:]):
+        # Not if it is a row of data whose first number is missing.
+        return _counts([row.cells[0] for row in rows[1:]]) or _is_name(rows[1].cells[0])
+    if len(first) < 2 or not _counts(first):
+        return False
+    if first != ["0", "1"]:
+        return True
+    # pandas writes this above two columns, and never writes an amplitude as a bare 0 or 1.
+    if not any(cell in ("0", "1", "-1") for row in rows[1:] for cell in row.cells):
+        raise InputError(
+            f"{name}, line {rows[0].line} is ambiguous: 0 and 1 could be column numbers or "
+            "amplitudes. Delete the line if it is a header, or else write 0.0 and 1.0."
+        )
+    return False
+
+
+def _rectangle(rows: list[Row], name: str) -> np.ndarray:
+    width = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
+    for row in rows:
+        if len(row.cells) != width:
+            raise InputError(
+                f"{name}, line {row.line} ('{' '.join(row.cells)[:40]}') has {len(row.cells)} "
+                f"values where other rows have {width}. If it is not data, start it with #."
+            )
+    return np.array([row.cells for row in rows], dtype=object)
+
+
+def _has_index(cells: np.ndarray, header: list[str]) -> bool:
+    first = list(cells[:, 0])
+    if cells.shape[1] == 1:
+        return False
+    if all(cell and _is_name(cell) for cell in first):
+        # One name alone may be a typo, and kets in a row are labels.
+        return len(first) > 1 or bool(header)
+    announced = len(header) == cells.shape[1] and header[0].lower() in ("", "index", "unnamed: 0")
+    if announced and all(cell.isdigit() for cell in first):
+        return True
+    # An amplitude can be 0 or 1, so counting proves nothing before it reaches 2.
+    return _counts(first) and int(first[-1]) > 1
+
+
+def _check_basis_order(names: list[str], name: str) -> None:
+    bits = [cell.strip("|>⟩") for cell in names]
+    is_basis = all(re.fullmatch("[01]+", each) and 2 ** len(each) == len(bits) for each in bits)
+    if is_basis and bits != sorted(bits):
+        raise InputError(f"{name} lists the basis as {', '.join(bits[:4])}. Sort it upwards.")
+
+
+def _names_real_and_imaginary_parts(header: list[str]) -> bool:
+    return len(header) % 2 == 0 and all(
+        re.search(
+            rf"(?<![a-z])(?:{('re|real', 'im|imag|imaginary')[i % 2]})(?![a-z])", cell.lower()
+        )
+        for i, cell in enumerate(header)
+    )
