@@ -1,0 +1,44 @@
+"""The files that this package writes. Each JSON file names its format and carries a version."""
+
+import csv
+import io
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from qnn_qiskit.errors import InputError
+from qnn_qiskit.files.atomic import write_atomically
+
+VERSION = 1
+
+
+def write_stored(path: Path, kind: str, content: dict[str, Any], indent: int | None = None) -> None:
+    stored = {"format": f"qnn-{kind}", "version": VERSION, **content}
+    write_atomically(path, json.dumps(stored, indent=indent, allow_nan=False) + "\n")
+
+
+def write_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
+    table = io.StringIO()
+    writer = csv.DictWriter(table, list(rows[0]), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    write_atomically(path, table.getvalue())
+
+
+def read_stored(path: Path, kind: str) -> dict[str, Any]:
+    try:
+        stored = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    except (ValueError, RecursionError):
+        raise InputError(f"{path} is damaged, or is not JSON.") from None
+    if not isinstance(stored, dict) or stored.pop("format", None) != f"qnn-{kind}":
+        raise InputError(f"{path} is not a qnn {kind} file.")
+    version = stored.pop("version", None)
+    if version != VERSION:
+        raise InputError(
+            f"{path} has format version {version}, and this release reads version {VERSION}. "
+            "Upgrade qnn-qiskit."
+        )
+    return stored

@@ -1,0 +1,71 @@
+"""A layer's Kraus operators, built perceptron by perceptron.
+
+Fresh qubits start in |0⟩, so a perceptron acts as an isometry: the columns of its unitary in which
+the outputs are 0. With an isometry's rows ordered (previous layer, own outputs), applying it is
+one matrix product, and the outputs pile up in Qiskit's order.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from qnn_qiskit.model.architecture import Architecture
+
+
+class Embedding(NamedTuple):
+    """A perceptron's isometry on the whole previous layer is `unitary.flat[index] * mask`."""
+
+    index: np.ndarray
+    #: None where the perceptron has every input.
+    mask: np.ndarray | None
+
+    def isometry(self, unitary: np.ndarray) -> np.ndarray:
+        """Leading axes of `unitary` are a batch."""
+        entries = unitary.reshape(*unitary.shape[:-2], -1).take(self.index, axis=-1)
+        return entries if self.mask is None else entries * self.mask
+
+    def slope(self, by_isometry: np.ndarray, dimension: int) -> np.ndarray:
+        """A derivative by the isometry, as a derivative by the unitary."""
+        flat = np.zeros(dimension**2, dtype=complex)
+        if self.mask is None:
+            flat[self.index] = by_isometry
+        else:
+            np.add.at(flat, self.index, by_isometry * self.mask)
+        return flat.reshape(dimension, dimension)
+
+
+def embeddings(architecture: Architecture) -> list[Embedding]:
+    return [
+        _embedding(architecture.widths[each.layer], each.inputs, each.outputs, architecture.levels)
+        for each in architecture.perceptrons
+    ]
+
+
+@cache
+def _embedding(width: int, inputs: tuple[int, ...], outputs: int, levels: int) -> Embedding:
+    states = np.arange(levels**width)
+    digits = states[:, None] // levels ** np.arange(width) % levels
+    own = digits[:, inputs] @ levels ** np.arange(len(inputs))
+    others = states - digits[:, inputs] @ levels ** np.array(inputs)
+    rows = (own[:, None] + levels ** len(inputs) * np.arange(levels**outputs)).ravel()
+    index = rows[:, None] * levels ** (len(inputs) + outputs) + own
+    if len(inputs) == width:
+        return Embedding(index, None)
+    return Embedding(index, np.repeat(others, levels**outputs)[:, None] == others)
+
+
+def partial_products(isometries: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """The layer's isometry after each perceptron, as `[..., previous layer, (outputs, input)]`."""
+    size = isometries[0].shape[-1]
+    products: list[np.ndarray] = []
+    for isometry in isometries:
+        product = isometry @ products[-1] if products else isometry
+        products.append(product.reshape(*product.shape[:-2], size, -1))
+    return products
+
+
+def as_kraus(product: np.ndarray) -> np.ndarray:
+    """The last of `partial_products` as the paper's `A[..., α, output, input]`."""
+    return product.reshape(*product.shape[:-1], -1, product.shape[-2])

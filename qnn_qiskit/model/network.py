@@ -1,0 +1,194 @@
+"""The network: an architecture with a value for each perceptron."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from qiskit.quantum_info import DensityMatrix, Kraus, SuperOp
+from scipy.stats import unitary_group
+
+from qnn_qiskit.errors import InputError
+from qnn_qiskit.model import layers, storage
+from qnn_qiskit.model.architecture import Architecture, Connections
+from qnn_qiskit.model.diagram import diagram
+from qnn_qiskit.model.fitting import fit_compact
+from qnn_qiskit.model.objects import as_unitary
+from qnn_qiskit.model.seeds import stream
+from qnn_qiskit.model.states import States
+
+MAX_CHANNEL_DIMENSION = 2**10
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Network:
+    """A dissipative quantum neural network, ρ_out = E^out(… E^1(ρ_in)). It never changes.
+
+    Make one with `random`, `from_unitaries` or `load`. Qubit order is Qiskit's.
+    """
+
+    architecture: Architecture
+    #: For each perceptron, its unitary (`general`) or its angles.
+    values: tuple[np.ndarray, ...]
+
+    def __post_init__(self) -> None:
+        for value in self.values:
+            value.setflags(write=False)
+
+    @classmethod
+    def random(
+        cls,
+        widths: Sequence[int],
+        *,
+        ansatz: str = "general",
+        connections: Connections | None = None,
+        levels: int = 2,
+        seed: int | None = None,
+    ) -> "Network":
+        """Haar-random perceptrons, or uniformly random angles for `compact` and `canonical`.
+
+        `connections[l][j] = {"inputs": [0, 2], "outputs": 2}` wires a perceptron to some inputs
+        or gives it several outputs. `levels` above 2 makes the neurons qudits.
+        """
+        architecture = Architecture.of(widths, ansatz, connections, levels)
+        architecture.check_size()
+        rng = stream(seed, "network")
+        values = (
+            unitary_group.rvs(architecture.dimension(each), random_state=rng)
+            if ansatz == "general"
+            else rng.uniform(-np.pi, np.pi, architecture.parameters(each))
+            for each in architecture.perceptrons
+        )
+        return cls(architecture, tuple(values))
+
+    @classmethod
+    def from_unitaries(
+        cls,
+        widths: Sequence[int],
+        layers: Sequence[Sequence[Any]],
+        *,
+        connections: Connections | None = None,
+        levels: int = 2,
+    ) -> "Network":
+        """`layers[l][j]` is the matrix that `circuit.unitary(U, [*inputs, output])` takes.
+
+        A layer applies its perceptrons first to last.
+        """
+        architecture = Architecture.of(widths, "general", connections, levels)
+        architecture.check_size()
+        expected = [len(layer) for layer in architecture.layers]
+        given = [len(layer) for layer in layers]
+        if given != expected:
+            raise InputError(
+                f"layers must hold {expected} perceptrons for widths {architecture.name}, "
+                f"got {given}."
+            )
+        values = (
+            as_unitary(
+                unitary,
+                architecture.dimension(architecture.perceptrons[index]),
+                f"layers[{n}][{j}]",
+            )
+            for n, indices in enumerate(architecture.layers)
+            for j, (index, unitary) in enumerate(zip(indices, layers[n], strict=True))
+        )
+        return cls(architecture, tuple(values))
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> "Network":
+        """Read a file written by `save`, or the network of a run folder."""
+        return cls(*storage.read_network(Path(path)))
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the network as JSON, with every number exact."""
+        storage.write_network(Path(path), self.architecture, self.values)
+
+    @property
+    def widths(self) -> tuple[int, ...]:
+        return self.architecture.widths
+
+    @property
+    def ansatz(self) -> str:
+        return self.architecture.ansatz
+
+    @cached_property
+    def unitaries(self) -> tuple[tuple[np.ndarray, ...], ...]:
+        """`unitaries[l][j]`, as `from_unitaries` takes them."""
+        if self.ansatz == "general":
+            flat = self.values
+        else:
+            flat = tuple(
+                unitaries_of(self.architecture, index, value[None])[0]
+                for index, value in enumerate(self.values)
+            )
+        return tuple(flat[layer.start : layer.stop] for layer in self.architecture.layers)
+
+    def output(self, state: Any) -> DensityMatrix:
+        """The exact output for a vector, density matrix, label or preparation circuit."""
+        states = States.of([state], "state")
+        states.check_dimension(self.architecture.dimensions[0], "state")
+        rho = states.matrices[0]
+        for kraus in self._kraus():
+            rho = np.tensordot(kraus @ rho, kraus.conj(), axes=([0, 2], [0, 2]))
+        return DensityMatrix(rho, dims=self._dims(-1))
+
+    def to_channel(self) -> SuperOp:
+        """The whole network as a Qiskit channel."""
+        sizes = self.architecture.dimensions
+        if sizes[0] * max(sizes[1:]) > MAX_CHANNEL_DIMENSION:
+            raise InputError(
+                "The channel is past the size limit: the input's dimension times a later "
+                f"layer's can be {MAX_CHANNEL_DIMENSION}."
+            )
+        channel = None
+        for layer, kraus in enumerate(self._kraus()):
+            step = SuperOp(Kraus(list(kraus), self._dims(layer), self._dims(layer + 1)))
+            channel = step if channel is None else channel.compose(step)
+        return channel
+
+    def to_ansatz(self, ansatz: str) -> "Network":
+        """The same channel as a `general` or a `compact` network."""
+        if ansatz == self.ansatz:
+            return self
+        old = self.architecture
+        architecture = Architecture.of(old.widths, ansatz, old.connections, old.levels)
+        if ansatz == "canonical":
+            raise InputError(
+                f"A {self.ansatz} network has no canonical form: that ansatz is smaller."
+            )
+        architecture.check_size()
+        values = [unitary for layer in self.unitaries for unitary in layer]
+        if ansatz == "compact":
+            values = [
+                fit_compact(architecture.template(perceptron), unitary)
+                for perceptron, unitary in zip(architecture.perceptrons, values, strict=True)
+            ]
+        return Network(architecture, tuple(values))
+
+    def __repr__(self) -> str:
+        return f"<Network {self.architecture.name}, {self.ansatz} ansatz>"
+
+    def _repr_svg_(self) -> str:
+        return diagram(self.architecture)
+
+    def _dims(self, layer: int) -> tuple[int, ...]:
+        return (self.architecture.levels,) * self.widths[layer]
+
+    def _kraus(self) -> list[np.ndarray]:
+        return [layers.as_kraus(layers.partial_products(each)[-1]) for each in isometries_of(self)]
+
+
+def unitaries_of(architecture: Architecture, index: int, values: np.ndarray) -> np.ndarray:
+    """The matrices of one perceptron, for a batch of its values."""
+    if architecture.ansatz == "general":
+        return values
+    return architecture.template(architecture.perceptrons[index]).unitaries(values)
+
+
+def isometries_of(network: Network) -> list[list[np.ndarray]]:
+    """Each perceptron's isometry on its previous layer, layer by layer."""
+    embeddings = iter(layers.embeddings(network.architecture))
+    return [[next(embeddings).isometry(each) for each in layer] for layer in network.unitaries]

@@ -1,0 +1,88 @@
+"""Users' Python objects (arrays, Qiskit's and QuTiP's) as checked arrays and circuits."""
+
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.exceptions import QiskitError
+from qiskit.quantum_info import Kraus, Operator, Statevector
+
+from qnn_qiskit.errors import InputError
+from qnn_qiskit.files import checks
+from qnn_qiskit.files.circuits import as_gates
+from qnn_qiskit.model.architecture import MAX_LAYER_DIMENSION
+
+
+def as_array(thing: Any, name: str) -> np.ndarray:
+    if _is_qutip(thing):
+        return _from_qutip(thing)
+    if isinstance(thing, str):
+        try:
+            return Statevector.from_label(_short(thing, name)).data
+        except QiskitError:
+            raise InputError(f"{name}: '{thing}' is not a label made of 0 1 + - r l.") from None
+    try:
+        return np.array(thing, dtype=complex)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{name} must be numbers in a regular array, got a {type(thing).__name__} that is not."
+        ) from None
+
+
+def as_unitary(thing: Any, dimension: int, name: str) -> np.ndarray:
+    if isinstance(thing, QuantumCircuit):
+        check_width(thing, dimension, name)
+        thing = Operator(as_gates(thing, name))
+    matrix = as_array(thing, name)
+    if matrix.shape != (dimension, dimension):
+        raise InputError(f"{name} must be {dimension} by {dimension}, got shape {matrix.shape}.")
+    return checks.unitary(matrix, name)
+
+
+def as_kraus_operators(thing: Any, dimension: int, name: str) -> np.ndarray:
+    """`A[α, output, input]` from Kraus operators, a Qiskit channel or a QuTiP superoperator."""
+    if _is_qutip(thing):
+        import qutip
+
+        thing = qutip.to_kraus(thing)
+    elif not isinstance(thing, list | tuple | np.ndarray):
+        try:
+            thing = Kraus(thing).data
+        except QiskitError:
+            raise InputError(f"{name}: a {type(thing).__name__} is not a channel.") from None
+        if isinstance(thing, tuple):
+            raise InputError(f"{name} is not completely positive.")
+    operators = as_array([as_array(each, name) for each in thing], name)
+    if operators.ndim != 3 or operators.shape[2] != dimension:
+        raise InputError(
+            f"{name} must be Kraus operators with {dimension} columns, got shape {operators.shape}."
+        )
+    return checks.channel(operators, name)
+
+
+def check_width(circuit: QuantumCircuit, dimension: int, name: str) -> None:
+    if 2**circuit.num_qubits != dimension:
+        raise InputError(
+            f"{name} has {circuit.num_qubits} qubits, but must act on dimension {dimension}."
+        )
+
+
+def _short(label: str, name: str) -> str:
+    if 2 ** len(label) > MAX_LAYER_DIMENSION:
+        raise InputError(f"{name}: '{label[:40]}' is too long for a label of at most 8 qubits.")
+    return label
+
+
+def _is_qutip(thing: Any) -> bool:
+    return type(thing).__module__.partition(".")[0] == "qutip"
+
+
+def _from_qutip(qobj: Any) -> np.ndarray:
+    """QuTiP's first subsystem is the most significant. Reversing keeps it as qubit 0."""
+    rows, columns = (list(dims) for dims in qobj.dims)
+    if qobj.isbra:
+        return _from_qutip(qobj.dag())
+    tensor = qobj.full().reshape(*rows, *columns)
+    axes = [*reversed(range(len(rows))), *reversed(range(len(rows), tensor.ndim))]
+    matrix = tensor.transpose(axes).reshape(qobj.shape)
+    return matrix[:, 0] if qobj.isket else matrix

@@ -1,0 +1,71 @@
+"""Training pairs."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from qnn_qiskit.errors import InputError
+from qnn_qiskit.files.circuits import as_gates
+from qnn_qiskit.model.architecture import MAX_ENTRIES, Architecture
+from qnn_qiskit.model.objects import as_kraus_operators, as_unitary, check_width
+from qnn_qiskit.model.states import States
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Pairs:
+    """Input states, each with the target that the network should make of it.
+
+    Either side is an array with one state a row (or a stack of density matrices), or a list of
+    vectors, `Statevector`s, `DensityMatrix`es, labels such as "0+", QuTiP objects or preparation
+    circuits. A circuit runs as a black box. Qubit order is Qiskit's.
+    """
+
+    inputs: States
+    targets: States
+
+    def __init__(self, inputs: Any, targets: Any) -> None:
+        object.__setattr__(self, "inputs", States.of(inputs, "inputs"))
+        object.__setattr__(self, "targets", States.of(targets, "targets"))
+        if len(self.inputs) != len(self.targets):
+            raise InputError(
+                f"There are {len(self.inputs)} inputs but {len(self.targets)} targets."
+            )
+
+    @classmethod
+    def from_unitary(cls, unitary: Any, inputs: Any) -> "Pairs":
+        """The pairs (φ, Vφ). V is a matrix, an `Operator`, a QuTiP object or a black-box circuit."""
+        states = States.of(inputs, "inputs")
+        if isinstance(unitary, QuantumCircuit):
+            check_width(unitary, states.dimension, "unitary")
+            return cls(states, states.followed_by(as_gates(unitary, "unitary")))
+        matrix = as_unitary(unitary, states.dimension, "unitary")
+        if states.pure:
+            return cls(states, states.simulated @ matrix.T)
+        return cls(states, matrix @ states.matrices @ matrix.conj().T)
+
+    @classmethod
+    def from_channel(cls, channel: Any, inputs: Any) -> "Pairs":
+        """The pairs (ρ, E(ρ)). E is a list of Kraus operators, or a Qiskit or QuTiP channel."""
+        states = States.of(inputs, "inputs")
+        operators = as_kraus_operators(channel, states.dimension, "channel")
+        return cls(states, np.asarray(sum(a @ states.matrices @ a.conj().T for a in operators)))
+
+    def __len__(self) -> int:
+        return len(self.inputs)
+
+    @property
+    def separate(self) -> bool:
+        """Whether each pair needs a circuit of its own, because it has its own black box."""
+        return max(len(self.inputs.circuits), len(self.targets.circuits)) > 1
+
+    def check_fit(self, architecture: Architecture) -> None:
+        sizes = architecture.dimensions
+        self.inputs.check_dimension(sizes[0], "Each input")
+        self.targets.check_dimension(sizes[-1], "Each target")
+        most = 2 * MAX_ENTRIES // sum(size**2 for size in sizes)
+        if len(self) > most:
+            raise InputError(
+                f"{len(self):,} pairs are past the size limit of {most:,} for these widths."
+            )

@@ -1,0 +1,153 @@
+"""A list of states, known as amplitudes or as the circuits that prepare them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Number
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import DensityMatrix, Statevector
+
+from qnn_qiskit.errors import InputError
+from qnn_qiskit.files import checks
+from qnn_qiskit.files.circuits import as_gates
+from qnn_qiskit.model.architecture import MAX_ENTRIES, MAX_LAYER_DIMENSION
+from qnn_qiskit.model.objects import as_array, check_width
+
+MAX_STATES = 100_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class States:
+    """State x is `arrays[x]`, followed by the black box `circuits[x]` if there are circuits."""
+
+    #: Vectors (N, d), or density matrices (N, d, d) if any is mixed. None stands for |0…0⟩.
+    arrays: np.ndarray | None
+    #: None, one that all states share, or one for each state.
+    circuits: tuple[QuantumCircuit, ...] = ()
+
+    @classmethod
+    def of(cls, given: Any, name: str) -> "States":
+        if isinstance(given, States):
+            return given
+        things = _listed(given, name)
+        if not 1 <= len(things) <= MAX_STATES:
+            raise InputError(f"{name} must hold 1 to {MAX_STATES:,} states, got {len(things):,}.")
+        circuits = {
+            row: as_gates(thing, f"{name}[{row}]", from_zero=True)
+            for row, thing in enumerate(things)
+            if isinstance(thing, QuantumCircuit)
+        }
+        dimension = 2 ** circuits[0].num_qubits if 0 in circuits else len(_one(things[0], name))
+        check_count(len(things), dimension, name)
+        for row, circuit in circuits.items():
+            check_width(circuit, dimension, f"{name}[{row}]")
+        if len(circuits) == len(things):
+            return cls(None, tuple(circuits.values()))
+        zero = np.eye(1, dimension, dtype=complex)[0]
+        arrays = _stacked([zero if r in circuits else t for r, t in enumerate(things)], name)
+        if not circuits:
+            return cls(arrays)
+        nothing = QuantumCircuit(dimension.bit_length() - 1)
+        return cls(arrays, tuple(circuits.get(row, nothing) for row in range(len(things))))
+
+    def __len__(self) -> int:
+        return len(self.circuits if self.arrays is None else self.arrays)
+
+    def __repr__(self) -> str:
+        kind = "pure" if self.pure else "mixed"
+        return f"<{len(self)} {kind} states of dimension {self.dimension}>"
+
+    @property
+    def dimension(self) -> int:
+        return 2 ** self.circuits[0].num_qubits if self.arrays is None else self.arrays.shape[1]
+
+    @property
+    def pure(self) -> bool:
+        return self.arrays is None or self.arrays.ndim == 2
+
+    def circuit(self, row: int) -> QuantumCircuit | None:
+        return self.circuits[row % len(self.circuits)] if self.circuits else None
+
+    def followed_by(self, circuit: QuantumCircuit) -> "States":
+        return States(self.arrays, tuple(c.compose(circuit) for c in self.circuits) or (circuit,))
+
+    @cached_property
+    def simulated(self) -> np.ndarray:
+        """Vectors or density matrices with the black boxes applied. For exact values only:
+        training on circuits never reads this."""
+        arrays = self.arrays
+        if arrays is None:
+            arrays = np.tile(np.eye(1, self.dimension, dtype=complex), (len(self), 1))
+        if not self.circuits:
+            return arrays
+        kind = Statevector if self.pure else DensityMatrix
+        return np.array([kind(a).evolve(self.circuit(row)).data for row, a in enumerate(arrays)])
+
+    @cached_property
+    def matrices(self) -> np.ndarray:
+        """`simulated` as density matrices."""
+        states = self.simulated
+        return states[:, :, None] * states[:, None, :].conj() if self.pure else states
+
+    def check_dimension(self, dimension: int, name: str) -> None:
+        if self.dimension != dimension:
+            raise InputError(
+                f"{name} has dimension {self.dimension}, but the network's layer has {dimension}."
+            )
+
+
+def check_count(count: int, dimension: int, name: str) -> None:
+    if dimension > MAX_LAYER_DIMENSION:
+        raise InputError(
+            f"{name}: a dimension of {dimension} is past the size limit of {MAX_LAYER_DIMENSION}."
+        )
+    most = min(MAX_STATES, MAX_ENTRIES // dimension**2)
+    if count > most:
+        raise InputError(
+            f"{name}: {count:,} states are past the size limit of {most:,} at dimension {dimension}."
+        )
+
+
+def haar_states(count: int, dimension: int, rng: np.random.Generator) -> np.ndarray:
+    check_count(count, dimension, "pairs")
+    vectors = rng.normal(size=(count, dimension, 2)).view(complex)[..., 0]
+    return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+
+
+def _listed(given: Any, name: str) -> Any:
+    """One state stands for a list of one."""
+    if isinstance(given, np.ndarray) and given.ndim > 1:
+        return np.asarray(given)
+    if isinstance(given, list | tuple | np.ndarray):
+        return [given] if len(given) and isinstance(given[0], Number) else given
+    return [given]
+
+
+def _one(thing: Any, name: str) -> np.ndarray:
+    state = as_array(thing, name)
+    if state.ndim == 2 and state.shape[1] == 1:
+        state = state[:, 0]
+    if state.ndim not in (1, 2) or len(set(state.shape)) > 1 or len(state) < 2:
+        raise InputError(f"{name} must be a vector or a density matrix, got shape {state.shape}.")
+    return state
+
+
+def _stacked(things: list[Any], name: str) -> np.ndarray:
+    states = [_one(thing, f"{name}[{row}]") for row, thing in enumerate(things)]
+    for row, state in enumerate(states):
+        if len(state) != len(states[0]):
+            raise InputError(
+                f"{name}[{row}] has dimension {len(state)}, but {name}[0] has {len(states[0])}."
+            )
+    if all(state.ndim == 1 for state in states):
+        arrays = checks.vectors(np.array(states), name)
+    else:
+        matrices = [np.outer(s, s.conj()) if s.ndim == 1 else s for s in states]
+        arrays = checks.density_matrices(np.array(matrices), name)
+        weights, vectors = np.linalg.eigh(arrays)
+        if weights[:, -1].min() > 1 - 1e-12:
+            arrays = np.ascontiguousarray(vectors[:, :, -1])
+    arrays.setflags(write=False)
+    return arrays

@@ -1,0 +1,146 @@
+"""The gate sequences of the `compact` and `canonical` ansätze, and their matrices."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import numpy as np
+from qiskit.quantum_info import Pauli
+
+
+class Gate(NamedTuple):
+    """`cz`, or a rotation exp(-iθP/2) with an angle of its own, such as `ry` or `rxx`."""
+
+    name: str
+    qubits: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Template:
+    """One perceptron's gates. Its inputs enter on the first wires and its output on the last."""
+
+    gates: tuple[Gate, ...]
+    #: The wire on which each of [*inputs, output] leaves.
+    exits: tuple[int, ...]
+
+    @cached_property
+    def rotations(self) -> np.ndarray:
+        return np.array([k for k, gate in enumerate(self.gates) if gate.name != "cz"])
+
+    @cached_property
+    def idle(self) -> frozenset[int]:
+        """The angles that cannot change the output, if the inputs are discarded next."""
+        # Walking backwards, a wire is first unobserved, then observed only in the Z basis.
+        unobserved, diagonal = set(self.exits[:-1]), set(self.exits[:-1])
+        idle = set()
+        for k, (name, qubits) in reversed(list(enumerate(self.gates))):
+            if unobserved.issuperset(qubits) or (name == "rz" and qubits[0] in diagonal):
+                idle.add(k)
+                continue
+            unobserved.difference_update(qubits)
+            if name not in ("cz", "rzz"):
+                diagonal.difference_update(qubits)
+        return frozenset(angle for angle, k in enumerate(self.rotations) if k in idle)
+
+    def unitaries(self, angles: np.ndarray) -> np.ndarray:
+        """The perceptron's matrix for each row of `angles`."""
+        if len(angles) == 1:
+            return self._products(angles[0])[-1:, self._exit_rows]
+        size = len(self._exit_rows)
+        keep, turn = self._coefficients(angles)
+        # With rows first, one matrix product applies a gate to the whole batch.
+        product = np.repeat(np.eye(size, dtype=complex)[:, None], len(angles), axis=1)
+        for k, involution in enumerate(self._involutions):
+            turned = (involution @ product.reshape(size, -1)).reshape(product.shape)
+            product = keep[:, k, None] * product + turn[:, k, None] * turned
+        return product[self._exit_rows].swapaxes(0, 1)
+
+    def derivatives(self, angles: np.ndarray) -> np.ndarray:
+        """The derivative of the perceptron's matrix by each angle."""
+        products = self._products(angles)
+        so_far = products[self.rotations]
+        remaining = products[-1, self._exit_rows] @ so_far.conj().swapaxes(1, 2)
+        return -0.5j * remaining @ (self._involutions[self.rotations] @ so_far)
+
+    def _products(self, angles: np.ndarray) -> np.ndarray:
+        """The product of the first gate, of the first two gates, and so on."""
+        keep, turn = self._coefficients(angles)
+        products = turn[:, None, None] * self._involutions
+        products += keep[:, None, None] * np.eye(len(self._exit_rows))
+        for k in range(1, len(products)):
+            products[k] = products[k].dot(products[k - 1])
+        return products
+
+    def _coefficients(self, angles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each gate is `keep * identity + turn * involution`."""
+        shape = (*angles.shape[:-1], len(self.gates))
+        keep, turn = np.zeros(shape), np.ones(shape, dtype=complex)
+        keep[..., self.rotations] = np.cos(angles / 2)
+        turn[..., self.rotations] = -1j * np.sin(angles / 2)
+        return keep, turn
+
+    @cached_property
+    def _involutions(self) -> np.ndarray:
+        def pauli(letter: str, qubits: tuple[int, ...]) -> np.ndarray:
+            wires = reversed(range(len(self.exits)))
+            return Pauli("".join(letter if q in qubits else "I" for q in wires)).to_matrix()
+
+        def involution(name: str, qubits: tuple[int, ...]) -> np.ndarray:
+            if name != "cz":
+                return pauli(name[1].upper(), qubits)
+            first, second = pauli("Z", qubits[:1]), pauli("Z", qubits[1:])
+            return (pauli("I", ()) + first + second - first @ second) / 2
+
+        return np.array([involution(*gate) for gate in self.gates])
+
+    @cached_property
+    def _exit_rows(self) -> np.ndarray:
+        rows = np.arange(2 ** len(self.exits))
+        return np.sum([(rows >> role & 1) << wire for role, wire in enumerate(self.exits)], axis=0)
+
+
+def _rotations(names: str, qubit: int) -> Iterator[Gate]:
+    return (Gate(name, (qubit,)) for name in names.split())
+
+
+@cache
+def canonical(inputs: int, first: bool, final_layer: bool) -> Template:
+    """A perceptron of arXiv:2104.06081. A layer's first also holds the U gates on the inputs."""
+    gates: list[Gate] = []
+    for qubit in range(inputs if first else 0):
+        gates += _rotations("rz ry rz", qubit)
+    for qubit in range(inputs):
+        gates += [Gate(name, (qubit, inputs)) for name in ("rxx", "ryy", "rzz")]
+    if final_layer:
+        gates += _rotations("rz ry rz", inputs)
+    return Template(tuple(gates), tuple(range(inputs + 1)))
+
+
+def compact_czs(inputs: int) -> int:
+    """A little over the lower bound, since at the bound some isometries are out of reach."""
+    free_parameters = 3 * 4**inputs - 1
+    bound = -(-(free_parameters - compact_angles(inputs, 0)) // 4)
+    return {1: 2, 2: 11}.get(inputs, bound + bound // 15)
+
+
+def compact_angles(inputs: int, czs: int) -> int:
+    return 3 * inputs + 2 + 4 * czs
+
+
+@cache
+def compact(inputs: int, czs: int) -> Template:
+    """Any isometry from the inputs to inputs and output, from CZs between neighbouring wires.
+
+    The output leaves on the first wire and the inputs move up by one, which puts them beside the
+    next perceptron's fresh qubit. A whole network therefore runs on a line with no SWAP.
+    """
+    gates: list[Gate] = []
+    for qubit in range(inputs):
+        gates += _rotations("rz ry rz", qubit)
+    gates += _rotations("ry rz", inputs)
+    for remaining in reversed(range(czs)):
+        low = remaining % inputs
+        gates += [Gate("cz", (low, low + 1)), *_rotations("ry rz", low)]
+        gates += _rotations("ry rz", low + 1)
+    return Template(tuple(gates), (*range(1, inputs + 1), 0))
