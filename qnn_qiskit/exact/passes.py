@@ -1,0 +1,126 @@
+"""The forward and backward passes, and what follows from them: costs, gradients and overlaps."""
+
+import numpy as np
+
+from qnn_qiskit.exact.channels import (
+    KrausChannel,
+    SuperoperatorChannel,
+    layer_channel,
+    superoperator,
+)
+from qnn_qiskit.exact.costs import cost_and_slope, overlaps
+from qnn_qiskit.model.layers import embeddings, partial_products
+from qnn_qiskit.model.network import Network, isometries_of, unitaries_of
+from qnn_qiskit.model.pairs import Pairs
+from qnn_qiskit.model.points import Group, Points, group_size
+
+ALL = slice(None)
+# Superoperator entries held at once for shifted points.
+_CHUNK_ENTRIES = 2**21
+
+
+class ForwardPass:
+    """Each layer's channel, and the states ρ^l. No matrix spans more than two layers."""
+
+    def __init__(self, network: Network, inputs: np.ndarray) -> None:
+        sizes = network.architecture.dimensions
+        self.network = network
+        self.channels = list(map(layer_channel, isometries_of(network), sizes, sizes[1:]))
+        self.rhos = [inputs]
+        for channel in self.channels:
+            self.rhos.append(channel.forward(self.rhos[-1]))
+
+    @property
+    def outputs(self) -> np.ndarray:
+        return self.rhos[-1]
+
+    def backward(self, observables: np.ndarray) -> list[np.ndarray]:
+        """The paper's σ^l after each layer, first layer first."""
+        sigmas = [observables]
+        for channel in self.channels[:0:-1]:
+            sigmas.append(channel.backward(sigmas[-1]))
+        return sigmas[::-1]
+
+
+def exact_cost(network: Network, pairs: Pairs, cost: str = "fidelity") -> float:
+    outputs = ForwardPass(network, pairs.inputs.matrices).outputs
+    return float(cost_and_slope(outputs, pairs.targets, ALL, cost)[0])
+
+
+def cost_and_slopes(
+    network: Network, pairs: Pairs, cost: str = "fidelity", rows: np.ndarray | slice = ALL
+) -> tuple[float, list[np.ndarray]]:
+    """The cost, and for each perceptron the Γ with dC = 2 Re tr(dU† Γ)."""
+    forward = ForwardPass(network, pairs.inputs.matrices[rows])
+    value, observables = cost_and_slope(forward.outputs, pairs.targets, rows, cost)
+    sigmas = forward.backward(observables / len(observables))
+    by_isometry = [
+        slope
+        for channel, rhos, sigma in zip(forward.channels, forward.rhos, sigmas, strict=False)
+        for slope in _through_layer(channel, channel.slope(rhos, sigma))
+    ]
+    unitaries = (unitary for layer in network.unitaries for unitary in layer)
+    return float(value), [
+        embedding.slope(slope, len(unitary))
+        for embedding, slope, unitary in zip(
+            embeddings(network.architecture), by_isometry, unitaries, strict=True
+        )
+    ]
+
+
+def _through_layer(channel: KrausChannel, slope: np.ndarray) -> list[np.ndarray]:
+    """The chain rule, from a layer's last perceptron to its first."""
+    slopes = []
+    for isometry, before in zip(channel.isometries[:0:-1], channel.products[-2::-1], strict=False):
+        slope = slope.reshape(len(isometry), -1)
+        slopes.append(slope.dot(before.conj().T))
+        slope = isometry.conj().T.dot(slope)
+    return [slope.reshape(channel.isometries[0].shape), *slopes[::-1]]
+
+
+def point_overlaps(points: Points, forward: ForwardPass, observables: np.ndarray) -> np.ndarray:
+    """tr(ρ_x σ_x) as `[point, pair]`. A point that changes one perceptron reuses both passes,
+    so only its own layer is computed again."""
+    sigmas = forward.backward(observables)
+    tables = [np.tile(overlaps(forward.outputs, observables), (points.copies, 1))]
+    for group in points.groups:
+        if len(group) == 1:
+            [(index, values)] = group.items()
+            tables.append(_changed_perceptron(forward, sigmas, index, values))
+        else:
+            tables.append(_changed_networks(forward, observables, group))
+    return np.concatenate(tables)
+
+
+def _changed_perceptron(
+    forward: ForwardPass, sigmas: list[np.ndarray], index: int, values: np.ndarray
+) -> np.ndarray:
+    architecture = forward.network.architecture
+    layer = architecture.perceptrons[index].layer
+    channel, rhos, sigma = forward.channels[layer], forward.rhos[layer], sigmas[layer]
+    changed = embeddings(architecture)[index].isometry(unitaries_of(architecture, index, values))
+    place = index - architecture.layers[layer].start
+
+    def with_change(isometry: np.ndarray) -> list[np.ndarray]:
+        return [*channel.isometries[:place], isometry, *channel.isometries[place + 1 :]]
+
+    if not isinstance(channel, SuperoperatorChannel):
+        outputs = (KrausChannel(with_change(each)).forward(rhos) for each in changed)
+        return np.array([overlaps(each, sigma) for each in outputs])
+    flat_rhos, flat_sigmas = rhos.reshape(len(rhos), -1), sigma.reshape(len(sigma), -1)
+    chunk = max(1, _CHUNK_ENTRIES // max(channel.matrix.size, flat_sigmas.size))
+    tables = []
+    for start in range(0, len(changed), chunk):
+        matrices = superoperator(partial_products(with_change(changed[start : start + chunk]))[-1])
+        tables.append(np.vecdot(flat_sigmas, flat_rhos @ matrices).real)
+    return np.concatenate(tables)
+
+
+def _changed_networks(forward: ForwardPass, observables: np.ndarray, group: Group) -> np.ndarray:
+    base = forward.network
+    table = []
+    for point in range(group_size(group)):
+        values = (group[i][point] if i in group else value for i, value in enumerate(base.values))
+        outputs = ForwardPass(Network(base.architecture, tuple(values)), forward.rhos[0]).outputs
+        table.append(overlaps(outputs, observables))
+    return np.array(table)
