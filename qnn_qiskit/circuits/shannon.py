@@ -1,0 +1,130 @@
+"""One fixed gate sequence for every unitary on n qubits, and the angles that make it a given one.
+
+This is the quantum Shannon decomposition (Shende, Bullock and Markov, quant-ph/0406176) down to
+two qubits, then the three-CNOT form of the Weyl decomposition (Vatan and Williams,
+quant-ph/0308006). Qiskit's own synthesis picks different gates for different matrices, which
+would mean transpiling every point. The circuit equals the unitary up to a global phase.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import cache
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import Parameter
+from qiskit.synthesis import TwoQubitWeylDecomposition
+from scipy.linalg import cossin, schur
+
+
+@cache
+def angle_count(qubits: int) -> int:
+    if qubits <= 2:
+        return (3, 15)[qubits - 1]
+    return 4 * angle_count(qubits - 1) + 3 * 2 ** (qubits - 1)
+
+
+@cache
+def cx_count(qubits: int) -> int:
+    if qubits <= 2:
+        return (0, 3)[qubits - 1]
+    return 4 * cx_count(qubits - 1) + 3 * 2 ** (qubits - 1)
+
+
+def append_unitary(
+    circuit: QuantumCircuit, qubits: Sequence[int], angles: Iterator[Parameter]
+) -> None:
+    if len(qubits) == 1:
+        circuit.u(next(angles), next(angles), next(angles), qubits[0])
+    elif len(qubits) == 2:
+        _append_two_qubit(circuit, qubits, angles)
+    else:
+        for rotation in (circuit.rz, circuit.ry, circuit.rz):
+            append_unitary(circuit, qubits[:-1], angles)
+            for control in _gray_controls(len(qubits) - 1):
+                rotation(next(angles), qubits[-1])
+                circuit.cx(qubits[control], qubits[-1])
+        append_unitary(circuit, qubits[:-1], angles)
+
+
+def unitary_angles(unitaries: np.ndarray) -> np.ndarray:
+    """The angles of `append_unitary`, a row for each matrix."""
+    count, size, _ = unitaries.shape
+    if size == 2:
+        return _euler_angles(unitaries)
+    if size == 4:
+        return _two_qubit_angles(unitaries)
+    half = size // 2
+    blocks = np.empty((count, 4, half, half), dtype=complex)
+    turns = np.empty((count, 3, half))
+    for block, turn, unitary in zip(blocks, turns, unitaries, strict=True):
+        after, mixing, before = cossin(unitary, p=half, q=half, separate=True)
+        block[0], turn[0], block[1] = _demultiplex(*before)
+        turn[1] = 2 * mixing
+        block[2], turn[2], block[3] = _demultiplex(*after)
+    inner = unitary_angles(blocks.reshape(-1, half, half)).reshape(count, 4, -1)
+    turns = turns @ _gray_transform(half)
+    parts = [part for k in range(3) for part in (inner[:, k], turns[:, k])]
+    return np.concatenate([*parts, inner[:, 3]], axis=1)
+
+
+def _demultiplex(upper: np.ndarray, lower: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """upper ⊕ lower as a unitary, multiplexed RZs and a unitary, in the order they act."""
+    # Schur vectors stay orthonormal where eigenvalues coincide; those of `eig` do not.
+    triangle, basis = schur(upper @ lower.conj().T, output="complex", check_finite=False)
+    phases = np.angle(triangle.diagonal())
+    return np.exp(0.5j * phases)[:, None] * (basis.conj().T @ lower), -phases, basis
+
+
+def _gray_controls(controls: int) -> list[int]:
+    """Which control's bit flips at each step of the cyclic Gray code."""
+    return [min((k & -k).bit_length(), controls) - 1 for k in range(1, 2**controls + 1)]
+
+
+@cache
+def _gray_transform(size: int) -> np.ndarray:
+    """From the angle wanted for each control state to the angles between the CNOTs."""
+    states = np.arange(size)
+    return (-1.0) ** np.bitwise_count(states[:, None] & (states ^ states >> 1)) / size
+
+
+def _append_two_qubit(
+    circuit: QuantumCircuit, qubits: Sequence[int], angles: Iterator[Parameter]
+) -> None:
+    low, high = qubits
+    append_unitary(circuit, [low], angles)
+    append_unitary(circuit, [high], angles)
+    circuit.cx(high, low)
+    circuit.rz(next(angles), low)
+    circuit.ry(next(angles), high)
+    circuit.cx(low, high)
+    circuit.ry(next(angles), high)
+    circuit.cx(high, low)
+    append_unitary(circuit, [low], angles)
+    append_unitary(circuit, [high], angles)
+
+
+def _two_qubit_angles(unitaries: np.ndarray) -> np.ndarray:
+    local = np.empty((len(unitaries), 4, 2, 2), dtype=complex)
+    weyl = np.empty((len(unitaries), 3))
+    for k, unitary in enumerate(unitaries):
+        # With a fidelity, Qiskit would round to a nearby special case.
+        parts = TwoQubitWeylDecomposition(unitary, fidelity=None)
+        local[k] = parts.K2r, parts.K2l, parts.K1r, parts.K1l
+        weyl[k] = parts.c, parts.a, parts.b
+    # The three CNOTs give exp(i(aXX + bYY + cZZ)) up to a quarter turn on each side.
+    quarter = np.diag([1, 1j])
+    local[:, 1] = quarter.conj() @ local[:, 1]
+    local[:, 2] = local[:, 2] @ quarter
+    euler = _euler_angles(local.reshape(-1, 2, 2)).reshape(-1, 12)
+    middle = (np.pi / 2 - 2 * weyl) * [1, -1, 1]
+    return np.concatenate([euler[:, :6], middle, euler[:, 6:]], axis=1)
+
+
+def _euler_angles(unitaries: np.ndarray) -> np.ndarray:
+    """θ, φ and λ of the U gate."""
+    determinants = unitaries[:, 0, 0] * unitaries[:, 1, 1] - unitaries[:, 0, 1] * unitaries[:, 1, 0]
+    sine, cosine = (unitaries[:, 1] / np.sqrt(determinants)[:, None]).T
+    theta = 2 * np.arctan2(abs(sine), abs(cosine))
+    return np.stack(
+        [theta, np.angle(cosine) + np.angle(sine), np.angle(cosine) - np.angle(sine)], axis=1
+    )
