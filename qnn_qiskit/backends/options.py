@@ -1,5 +1,6 @@
 """The options that choose and set up a backend. Each is also a flag and an experiment key."""
 
+import re
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -9,6 +10,19 @@ from qnn_qiskit.backends.spending import Budget
 from qnn_qiskit.errors import InputError, suggestion
 
 Fidelity = Literal["swap", "destructive", "inversion"]
+
+_PLAIN = ("aer", "exact", "ibm")
+# An option that a backend would ignore is refused: the result would not be what it claims.
+_ONLY_ON = {
+    "literal": ("aer",),
+    "depolarising": ("aer",),
+    "readout_error": ("aer",),
+    "coherent_error": ("aer", "fake"),
+    "readout_mitigation": ("aer", "fake", "ibm", "qiskit"),
+    "twirling": ("fake", "ibm"),
+    "dynamical_decoupling": ("fake", "ibm"),
+    "detach": ("ibm",),
+}
 
 
 class Options(BaseModel):
@@ -74,6 +88,35 @@ class BackendOptions(Options):
     resubmit: bool = Field(
         False, description="Submit again a job that was cancelled or is out of retries."
     )
+
+    @property
+    def kind(self) -> str:
+        """exact, aer, fake, ibm, or qiskit for an object of the user's own."""
+        return self.backend.partition(":")[0]
+
+    @property
+    def device_name(self) -> str:
+        return self.backend.partition(":")[2]
+
+    @property
+    def repeatable(self) -> bool:
+        """Whether a batch can be run again for free, with the same result."""
+        return self.kind in ("exact", "aer", "fake")
+
+    @model_validator(mode="after")
+    def _options_suit_the_backend(self) -> Self:
+        if not re.fullmatch(r"aer|exact|ibm|(fake|ibm|qiskit):.+", self.backend):
+            guess = self.backend.replace("_", ":", 1)
+            raise ValueError(
+                f"backend must be aer, exact, fake:NAME, ibm or ibm:NAME, got '{self.backend}'."
+                + suggestion(self.backend, [guess] if guess[:4] in ("ibm:", "fake") else _PLAIN)
+            )
+        for option, kinds in _ONLY_ON.items():
+            if getattr(self, option) and self.kind not in kinds:
+                raise ValueError(
+                    f"{option} is for the {' or '.join(kinds)} backend, not {self.backend}."
+                )
+        return self
 
     @property
     def budget(self) -> Budget:

@@ -3,12 +3,16 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.primitives import BitArray
 
 from qnn_qiskit.backends.spending import Rates, Spending
+
+if TYPE_CHECKING:
+    from qnn_qiskit.backends.device import Device
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +49,8 @@ class Sampler(ABC):
     name: str
     #: Without resets, each layer takes fresh qubits.
     has_reset: bool = True
+    #: The device that circuits are transpiled for, if there is one.
+    device: "Device | None" = None
 
     @abstractmethod
     def compile(self, circuit: QuantumCircuit) -> QuantumCircuit:

@@ -17,9 +17,12 @@ class Spending:
     qpu_seconds: float = 0.0
 
     def __add__(self, other: "Spending") -> "Spending":
-        return Spending(
-            self.shots + other.shots, self.jobs + other.jobs, self.qpu_seconds + other.qpu_seconds
-        )
+        # Rounded, so that adding up the steps gives what a forecast's product does.
+        seconds = round(self.qpu_seconds + other.qpu_seconds, 9)
+        return Spending(self.shots + other.shots, self.jobs + other.jobs, seconds)
+
+    def __mul__(self, times: int) -> "Spending":
+        return Spending(self.shots * times, self.jobs * times, round(self.qpu_seconds * times, 9))
 
 
 @dataclass(frozen=True)
@@ -48,4 +51,4 @@ class Rates:
         """The cost of one batch, in as few jobs as the limits allow."""
         jobs = -(-bindings // self.bindings_a_job(shots))
         total = bindings * shots
-        return Spending(total, jobs, jobs * SECONDS_A_JOB + total * self.seconds_a_shot)
+        return Spending(total, jobs, round(jobs * SECONDS_A_JOB + total * self.seconds_a_shot, 9))

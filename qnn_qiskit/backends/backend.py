@@ -1,0 +1,50 @@
+"""What training asks of a backend: overlaps for these points and pairs, from this many shots."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from qnn_qiskit.backends.scores import Scores
+from qnn_qiskit.backends.spending import Rates, Spending
+from qnn_qiskit.model.points import Overlap, Points
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    points: Points
+    #: Which pairs.
+    rows: np.ndarray
+    shots: int
+    #: Unique within a run.
+    label: str
+
+    def points_for(self, overlap: Overlap) -> Points:
+        """The targets' purity does not depend on the network, so it needs no shifted points."""
+        if overlap is Overlap.TARGET_TARGET:
+            return Points(self.points.network, self.points.copies)
+        return self.points
+
+
+class CircuitSize(NamedTuple):
+    """Of the largest circuit of a run. Networks of qudits have no circuits, and so no size."""
+
+    qubits: int | None
+    two_qubit_gates: int | None
+
+
+class Backend(ABC):
+    """Opened for one architecture, one set of pairs and one set of overlaps."""
+
+    size: CircuitSize
+    rates: Rates = Rates()
+
+    @abstractmethod
+    def measure(self, batch: Batch) -> tuple[dict[Overlap, Scores], Spending]: ...
+
+    def announce(self, forecast: Spending) -> None:  # noqa: B027
+        """Told the most that the whole run can spend, before its first batch."""
+
+    def close(self) -> None:  # noqa: B027
+        """Release whatever the backend holds open."""

@@ -1,0 +1,116 @@
+"""From a backend's name, or a user's Qiskit object, to an open backend."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from qiskit.primitives import BaseSamplerV2
+from qiskit.providers import BackendV2
+
+from qnn_qiskit.backends.backend import Backend, CircuitSize
+from qnn_qiskit.backends.circuit_backend import CircuitBackend, CostCircuits
+from qnn_qiskit.backends.exact import ExactBackend
+from qnn_qiskit.backends.options import BackendOptions
+from qnn_qiskit.backends.sampler import Sampler
+from qnn_qiskit.backends.spending import Rates
+from qnn_qiskit.circuits.cost import CostCircuit
+from qnn_qiskit.circuits.layers import check_compilable
+from qnn_qiskit.errors import InputError, notice
+from qnn_qiskit.model.architecture import Architecture
+from qnn_qiskit.model.pairs import Pairs
+from qnn_qiskit.model.points import Overlap
+
+MAX_SEPARATE_CIRCUITS = 1000
+
+
+def name_of(backend: Any) -> str:
+    """The name that settings hold. IBM's devices get the journal, and its fakes the quick model."""
+    if isinstance(backend, str):
+        return backend
+    if isinstance(backend, BaseSamplerV2):
+        return f"qiskit:{type(backend).__name__}"
+    if not isinstance(backend, BackendV2):
+        raise InputError(
+            "backend must be a name, a BackendV2 or a BaseSamplerV2, "
+            f"got a {type(backend).__name__}."
+        )
+    bases = {base.__name__ for base in type(backend).__mro__}
+    if "IBMBackend" in bases:
+        return f"ibm:{backend.name}"
+    if "FakeBackendV2" in bases:
+        return f"fake:{backend.name.removeprefix('fake_')}"
+    return f"qiskit:{backend.name}"
+
+
+def open_backend(
+    options: BackendOptions,
+    architecture: Architecture,
+    pairs: Pairs,
+    overlaps: tuple[Overlap, ...],
+    given: Any = None,
+    folder: Path | None = None,
+) -> Backend:
+    """`given` is what the caller passed as the backend, which matters if it is an object."""
+
+    def circuits(resets: bool) -> CostCircuits:
+        rows = range(len(pairs) if pairs.separate else 1)
+        return {
+            overlap: [
+                CostCircuit.of(architecture, pairs, row, options.fidelity, overlap, resets)
+                for row in rows
+            ]
+            for overlap in overlaps
+        }
+
+    def size(resets: bool) -> CircuitSize:
+        if architecture.levels != 2:
+            return CircuitSize(None, None)
+        flat = [circuit for each in circuits(resets).values() for circuit in each]
+        return CircuitSize(max(c.qubits for c in flat), max(c.two_qubit_gates for c in flat))
+
+    if options.kind == "exact":
+        return ExactBackend(pairs, overlaps, options, size(True), Rates())
+    check_compilable(architecture)
+    if pairs.separate and len(pairs) > MAX_SEPARATE_CIRCUITS:
+        raise InputError(
+            f"{len(pairs):,} pairs of circuits are past the size limit of {MAX_SEPARATE_CIRCUITS:,}."
+        )
+    if options.fidelity == "inversion" and pairs.targets.circuits:
+        notice("The inversion test runs the inverse of the target's circuit.")
+    given = None if isinstance(given, str) else given
+    sampler = _open_sampler(options, given, folder, lambda resets: size(resets).qubits or 0)
+    try:
+        resets = sampler.has_reset
+        if not resets and size(False) != size(True):
+            notice(
+                f"{sampler.name} has no reset, so each layer takes fresh qubits: "
+                f"{size(False).qubits} instead of {size(True).qubits}."
+            )
+        return CircuitBackend(sampler, circuits(resets), pairs, options, size(resets))
+    except BaseException:
+        sampler.close()
+        raise
+
+
+def _open_sampler(
+    options: BackendOptions, given: Any, folder: Path | None, qubits: Callable[[bool], int]
+) -> Sampler:
+    if options.kind == "aer":
+        from qnn_qiskit.backends.aer import AerSampler
+
+        return AerSampler(options)
+    if options.kind == "fake":
+        from qnn_qiskit.backends.fake import FakeSampler, fake_backend
+
+        return FakeSampler(given or fake_backend(options.device_name), options)
+    if options.kind == "ibm":
+        from qnn_qiskit.backends.ibm.sampler import IbmSampler
+
+        if folder is None:
+            raise InputError("A run on IBM needs a folder for its journal. Pass out=.")
+        return IbmSampler(options, folder, qubits, given)
+    if given is None:
+        raise InputError(f"{options.backend} was a Qiskit object. Pass it again, from Python.")
+    from qnn_qiskit.backends.foreign import ForeignSampler
+
+    return ForeignSampler(given, options)

@@ -1,0 +1,76 @@
+"""Readout mitigation: each measured qubit's flip rates are calibrated and inverted in the scores.
+
+Correcting the scores, not the counts, keeps the estimate linear in the shots, so the spread of
+the corrected scores is already the right shot noise.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import Parameter
+
+from qnn_qiskit.backends.sampler import Pub
+from qnn_qiskit.errors import RunStopped
+
+CALIBRATION_SHOTS = 1024
+
+
+def calibration_bindings(shots: int) -> int:
+    """A job has one shot count, so a small one is made up for with repeats."""
+    return 2 * -(-CALIBRATION_SHOTS // shots)
+
+
+def calibration_pub(compiled: QuantumCircuit, shots: int) -> Pub:
+    """All 0s, then all 1s, on the qubits that `compiled` measures. Its gates are native."""
+    circuit = compiled.copy_empty_like(name=f"{compiled.name}-calibration")
+    measurements = [item for item in compiled.data if item.name == "measure"]
+    for number, item in enumerate(measurements):
+        circuit.sx(item.qubits)
+        circuit.rz(Parameter(f"flip{number:02}"), item.qubits)
+        circuit.sx(item.qubits)
+    for item in measurements:
+        circuit.append(item)
+    # SX SX is X, and SX RZ(π) SX leaves |0⟩ alone.
+    angles = np.repeat([np.pi, 0.0], calibration_bindings(shots) // 2)
+    return Pub(
+        circuit, np.tile(angles[:, None], len(measurements)), np.zeros((1, len(measurements)))
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Readout:
+    #: `flips[clbit, prepared]` is the chance of reading the other value.
+    flips: np.ndarray
+    shots: int
+
+    @classmethod
+    def of(cls, calibration_counts: np.ndarray) -> "Readout":
+        size = calibration_counts.shape[1]
+        counts = calibration_counts.reshape(2, -1, size).sum(axis=1)
+        shots = int(counts[0].sum())
+        bits = np.arange(size)[:, None] >> np.arange(size.bit_length() - 1) & 1
+        ones = counts @ bits / shots
+        flips = np.stack([ones[0], 1 - ones[1]], axis=1)
+        if flips.sum(axis=1).max() > 0.9:
+            raise RunStopped("A qubit's readout is close to random, so it cannot be mitigated.")
+        return cls(flips, shots)
+
+    def correct(self, scores: np.ndarray) -> np.ndarray:
+        """Scores whose mean under the noisy readout is that of `scores` under a perfect one."""
+        for clbit, (up, down) in enumerate(self.flips):
+            undo = np.linalg.inv([[1 - up, up], [down, 1 - down]])
+            scores = (undo @ scores.reshape(-1, 2, 2**clbit)).ravel()
+        return scores
+
+    def variance(self, scores: np.ndarray, frequencies: np.ndarray) -> float:
+        """How uncertain `frequencies @ correct(scores)` is because the flip rates are."""
+        smoothed = (self.flips * self.shots + 0.5) / (self.shots + 1)
+        errors = np.sqrt(smoothed * (1 - smoothed) / self.shots)
+        centre = frequencies @ self.correct(scores)
+        variance = 0.0
+        for place in np.ndindex(self.flips.shape):
+            flips = self.flips.copy()
+            flips[place] -= errors[place]
+            variance += (frequencies @ Readout(flips, self.shots).correct(scores) - centre) ** 2
+        return variance
