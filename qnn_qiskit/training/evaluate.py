@@ -1,0 +1,102 @@
+"""`evaluate`: one network's cost, with its error bar."""
+
+from contextlib import ExitStack, closing
+from dataclasses import asdict, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qnn_qiskit.backends.backend import Batch
+from qnn_qiskit.backends.choice import name_of, open_backend
+from qnn_qiskit.backends.options import FREE_OPTIONS
+from qnn_qiskit.errors import InputError
+from qnn_qiskit.exact.passes import exact_cost
+from qnn_qiskit.model.network import Network
+from qnn_qiskit.model.pairs import Pairs
+from qnn_qiskit.model.points import Points
+from qnn_qiskit.model.storage import describe
+from qnn_qiskit.training import fingerprint
+from qnn_qiskit.training.checks import check_inputs, with_cost
+from qnn_qiskit.training.estimate import Estimate, estimate_of, overlaps_of
+from qnn_qiskit.training.folder import SUMMARY_FILE, Identity, RunFolder
+from qnn_qiskit.training.plan import Plan
+from qnn_qiskit.training.settings import CostOptions, Settings
+
+DEFAULT_SHOTS = 1024
+
+
+def evaluate(
+    network: Network,
+    pairs: Pairs,
+    *,
+    backend: Any = "aer",
+    shots: int | None = None,
+    seed: int | None = None,
+    out: str | PathLike[str] | None = None,
+    **options: Any,
+) -> Estimate:
+    """Measure C = (1/N) Σ_x ⟨φ_x|ρ_x|φ_x⟩.
+
+    Args:
+        backend: As for `train`.
+        shots: For each pair. Without it the exact backend gives the exact value, and the others
+            take 1,024.
+        out: A folder for the settings and the result. IBM needs one, for its journal.
+        options: Any other flag of `qnn evaluate` that sets up the backend or the cost.
+    """
+    options |= {"backend": name_of(backend), "seed": seed}
+    options["shots"] = "auto" if shots is None else shots
+    folder = None if out is None else RunFolder(Path(out))
+    return measure(network, pairs, CostOptions.parse(options), folder, backend)
+
+
+def measure(
+    network: Network,
+    pairs: Pairs,
+    options: CostOptions,
+    folder: RunFolder | None = None,
+    given: Any = None,
+) -> Estimate:
+    check_inputs(network, pairs)
+    exact = options.backend == "exact" and options.shots == "auto"
+    options = with_cost(options, not exact, pairs.targets.pure)
+    with ExitStack() as stack:
+        if folder:
+            stack.enter_context(folder.claim(evaluation_identity(network, pairs, options)))
+        if exact:
+            estimate = Estimate(exact_cost(network, pairs, options.cost), 0.0, options.cost)
+        else:
+            estimate = _from_shots(network, pairs, options, folder, given)
+        if folder:
+            folder.write(SUMMARY_FILE, estimate.summary())
+        return estimate
+
+
+def evaluation_identity(network: Network, pairs: Pairs, options: CostOptions) -> Identity:
+    settings = describe(network.architecture) | {"command": "evaluate"}
+    settings |= options.model_dump(mode="json", exclude=set(FREE_OPTIONS))
+    prints = {"network": fingerprint.of_network(network), "pairs": fingerprint.of_pairs(pairs)}
+    return Identity(settings, prints)
+
+
+def _from_shots(
+    network: Network, pairs: Pairs, options: CostOptions, folder: RunFolder | None, given: Any
+) -> Estimate:
+    shape, shots = network.architecture, DEFAULT_SHOTS if options.shots == "auto" else options.shots
+    path = folder.path if folder else None
+    with closing(
+        open_backend(options, shape, pairs, overlaps_of(options.cost), given, path)
+    ) as backend:
+        plan = Plan(shape, len(pairs), Settings(**dict(options)), pairs.separate, backend.rates)
+        forecast = plan.evaluation_spending(1, shots)
+        if not options.budget.allows(forecast):
+            raise InputError(
+                f"The budget is too small for {forecast.shots:,} shots and "
+                f"{forecast.qpu_seconds:.4g} QPU seconds."
+            )
+        backend.announce(forecast)
+        batch = Batch(Points(network), np.arange(len(pairs)), shots, "evaluate")
+        scores, spending = backend.measure(batch)
+    return replace(estimate_of(options.cost, scores, 1), **asdict(spending))

@@ -1,0 +1,50 @@
+"""A few numbers that tell whether a folder was made for this network and these pairs.
+
+They are compared with a tolerance, since the same seed gives other last bits on another machine.
+"""
+
+import zlib
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from qnn_qiskit.model.network import Network
+from qnn_qiskit.model.pairs import Pairs
+
+
+def of_network(network: Network) -> list[float]:
+    return _projections(network.values)
+
+
+def of_pairs(pairs: Pairs | None) -> list[float]:
+    if pairs is None:
+        return []
+    arrays = []
+    for states in (pairs.inputs, pairs.targets):
+        arrays += [] if states.arrays is None else [states.arrays]
+        arrays += [array for circuit in states.circuits for array in _numbers(circuit)]
+    return [len(pairs), *_projections(arrays)]
+
+
+def same(first: list[float], second: list[float]) -> bool:
+    return len(first) == len(second) and np.allclose(first, second, rtol=0, atol=1e-9)
+
+
+def _projections(arrays: Iterable[np.ndarray]) -> list[float]:
+    numbers = np.concatenate([np.ravel(array) for array in arrays]).astype(complex).view(float)
+    places = np.arange(1, len(numbers) + 1)
+    # Fixed weights that follow no pattern of the data's, and need no random generator.
+    return [float(numbers @ np.sin(np.sqrt(prime) * places)) for prime in (2, 3, 5)]
+
+
+def _numbers(circuit: QuantumCircuit) -> Iterator[np.ndarray]:
+    yield np.array([len(circuit)])
+    for item in circuit.data:
+        yield np.array([circuit.find_bit(qubit).index for qubit in item.qubits])
+        if item.is_standard_gate():
+            yield np.array([zlib.crc32(item.name.encode()) / 2**32, *map(float, item.params)])
+        elif item.name == "unitary":
+            yield item.matrix
+        else:
+            yield from _numbers(item.operation.definition)

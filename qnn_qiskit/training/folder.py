@@ -1,0 +1,156 @@
+"""The run folder. `settings.json` says which run it is; `checkpoint.json` says where it stands.
+
+Every other file of ours is derived from those two, and each file is replaced in one step.
+"""
+
+import platform
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from qnn_qiskit.backends.backend import CircuitSize
+from qnn_qiskit.backends.spending import Spending
+from qnn_qiskit.errors import InputError
+from qnn_qiskit.files.atomic import PARTIAL_SUFFIX
+from qnn_qiskit.files.stored import read_stored, write_csv, write_stored
+from qnn_qiskit.model.network import Network
+from qnn_qiskit.model.storage import NETWORK_FILE, from_lists, to_lists
+from qnn_qiskit.training import fingerprint
+from qnn_qiskit.training.state import Row, State
+
+SETTINGS_FILE = "settings.json"
+CHECKPOINT_FILE = "checkpoint.json"
+HISTORY_FILE = "history.csv"
+SUMMARY_FILE = "summary.json"
+LOCK_FILE = ".lock"
+
+_PACKAGES = ("qnn-qiskit", "qiskit", "qiskit-aer", "qiskit-ibm-runtime", "numpy", "scipy")
+
+
+@dataclass(frozen=True)
+class Identity:
+    """Everything that decides a run's result."""
+
+    settings: dict[str, Any]
+    fingerprints: dict[str, list[float]]
+
+    def differences(self, stored: dict[str, Any]) -> list[str]:
+        settings, fingerprints = stored["settings"], stored["fingerprints"]
+        changed = [
+            f"{key} was {settings.get(key)}, not {self.settings.get(key)}"
+            for key in {**settings, **self.settings}
+            if settings.get(key) != self.settings.get(key)
+        ]
+        return changed or [
+            f"the {key.replace('_', ' ')} differed"
+            for key, numbers in self.fingerprints.items()
+            if not fingerprint.same(numbers, fingerprints.get(key, []))
+        ]
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    state: State
+    history: list[Row]
+    size: CircuitSize
+
+    @property
+    def finished(self) -> bool:
+        return len(self.history) > self.state.steps
+
+
+@dataclass(frozen=True)
+class RunFolder:
+    path: Path
+
+    @contextmanager
+    def claim(self, identity: Identity, notes: dict[str, Any] | None = None) -> Iterator[None]:
+        """Hold the folder for this run, or refuse and leave it as it was."""
+        self._check(identity)
+        created = not self.path.exists()
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            lock = FileLock(self.path / LOCK_FILE).acquire(timeout=0)
+        except Timeout:
+            raise InputError(f"Another process is using {self.path}.") from None
+        except OSError as error:
+            raise InputError(f"Cannot write to {self.path}: {error.strerror}.") from None
+        try:
+            with lock:
+                # Another process may have come and gone since the first check.
+                if not self._check(identity):
+                    versions = {"python": platform.python_version()}
+                    versions |= {package: version(package) for package in _PACKAGES}
+                    content = {**asdict(identity), "experiment": notes, "versions": versions}
+                    self.write(SETTINGS_FILE, content)
+                try:
+                    yield
+                except InputError:
+                    # A refused run that did nothing must not stand in the corrected one's way.
+                    if self._names() == {SETTINGS_FILE}:
+                        (self.path / SETTINGS_FILE).unlink()
+                    raise
+        finally:
+            if created and not self._names():
+                (self.path / LOCK_FILE).unlink(missing_ok=True)
+                self.path.rmdir()
+
+    def read(self, name: str) -> dict[str, Any] | None:
+        path = self.path / name
+        return read_stored(path, path.stem) if path.is_file() else None
+
+    def write(self, name: str, content: dict[str, Any]) -> None:
+        write_stored(self.path / name, Path(name).stem, content, indent=2)
+
+    def stored_seed(self) -> int | None:
+        stored = self.read(SETTINGS_FILE)
+        return stored and stored["settings"]["seed"]
+
+    def load(self) -> Checkpoint | None:
+        stored = self.read(CHECKPOINT_FILE)
+        if stored is None:
+            return None
+        state = stored["state"] | {
+            "position": tuple(map(from_lists, stored["state"]["position"])),
+            "memory": {key: from_lists(each) for key, each in stored["state"]["memory"].items()},
+            "spent": Spending(**stored["state"]["spent"]),
+        }
+        history = [Row(*row) for row in stored["history"]]
+        return Checkpoint(State(**state), history, CircuitSize(*stored["size"]))
+
+    def save(self, checkpoint: Checkpoint, network: Network) -> None:
+        state = checkpoint.state
+        stored = vars(state) | {
+            "position": list(map(to_lists, state.position)),
+            "memory": {key: to_lists(each) for key, each in state.memory.items()},
+            "spent": asdict(state.spent),
+        }
+        content = {"state": stored, "history": checkpoint.history, "size": checkpoint.size}
+        write_stored(self.path / CHECKPOINT_FILE, "checkpoint", content)
+        network.save(self.path / NETWORK_FILE)
+        write_csv(self.path / HISTORY_FILE, [row._asdict() for row in checkpoint.history])
+
+    def _check(self, identity: Identity) -> bool:
+        """Whether the folder already holds this run."""
+        if self.path.exists() and not self.path.is_dir():
+            raise InputError(f"{self.path} is a file, not a run folder.")
+        stored = self.read(SETTINGS_FILE)
+        if stored is None:
+            if self._names():
+                raise InputError(f"{self.path} holds other files, and is not a run folder.")
+            return False
+        if differences := identity.differences(stored):
+            raise InputError(
+                f"{self.path} holds a run with other settings: {'; '.join(differences[:3])}. "
+                f"Choose another --out. To go on from its network, add --init {self.path}."
+            )
+        return True
+
+    def _names(self) -> set[str]:
+        names = {path.name for path in self.path.glob("*") if path.suffix != PARTIAL_SUFFIX}
+        return names - {LOCK_FILE}

@@ -1,0 +1,181 @@
+"""What a run will submit. Training follows this plan and forecasts count it, so the two agree.
+
+Everything here is arithmetic on the architecture, and works at any size.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from qnn_qiskit.backends.mitigation import calibration_bindings
+from qnn_qiskit.backends.spending import MAX_SHOTS_A_JOB, Rates, Spending
+from qnn_qiskit.errors import InputError
+from qnn_qiskit.model.architecture import Architecture
+from qnn_qiskit.model.points import Overlap
+from qnn_qiskit.training.estimate import overlaps_of
+from qnn_qiskit.training.method import Method
+from qnn_qiskit.training.settings import MAX_STEPS, Settings
+
+# One unshifted copy for this many shifted points gives each step's cost a usable error bar.
+POINTS_A_COPY = 16
+# Shots for the trained network's cost, over all pairs.
+FINAL_SHOTS = 2048
+SPSA_DIRECTIONS = 8
+# `auto` shots grow by at most this factor a step, and to at most this multiple of the first.
+GROWTH = 1.1
+MOST_GROWTH = 16
+# A run with a target and no steps gives up after this multiple of the default.
+PATIENCE = 4
+
+
+class Course(NamedTuple):
+    """A whole run, as forecast."""
+
+    steps: int
+    spending: Spending
+    #: For each overlap, its circuit's bindings and shots over the run.
+    bindings: dict[Overlap, int]
+    shots: dict[Overlap, int]
+
+
+@dataclass(frozen=True)
+class Plan:
+    architecture: Architecture
+    pairs: int
+    settings: Settings
+    #: Whether each pair has a circuit of its own.
+    separate: bool = False
+    rates: Rates = Rates()
+
+    @cached_property
+    def method(self) -> Method:
+        return Method.of(self.settings, self.architecture.ansatz)
+
+    @cached_property
+    def takes_shots(self) -> bool:
+        return self.settings.gradient != "backprop"
+
+    @cached_property
+    def directions(self) -> int:
+        """How many components of the gradient are measured."""
+        shape = self.architecture
+        total = sum(map(shape.parameters, shape.perceptrons))
+        if shape.ansatz == "general" and self.settings.gradient in ("forward", "central"):
+            return total
+        return total - sum(map(shape.idle_parameters, shape.perceptrons))
+
+    @cached_property
+    def points(self) -> int:
+        """Shifted points in a step."""
+        if self.settings.gradient == "spsa":
+            return 2 * SPSA_DIRECTIONS
+        return self.directions * (1 if self.settings.gradient == "forward" else 2)
+
+    @cached_property
+    def copies(self) -> int:
+        return -(-self.points // POINTS_A_COPY)
+
+    @cached_property
+    def batch_pairs(self) -> int:
+        return min(self.pairs, self.settings.minibatch or self.pairs)
+
+    @cached_property
+    def first_shots(self) -> int:
+        if self.settings.shots != "auto":
+            return self.settings.shots
+        return -(-self.method.first_shots // self.batch_pairs)
+
+    @cached_property
+    def final(self) -> tuple[int, int]:
+        """The copies and shots of the last batch, which measures the trained network."""
+        wanted = -(-FINAL_SHOTS // self.pairs)
+        shots = wanted if self.settings.shots == "auto" else self.settings.shots
+        return -(-wanted // shots), shots
+
+    @cached_property
+    def max_steps(self) -> int:
+        settings = self.settings
+        if settings.steps is not None:
+            return settings.steps
+        if self.takes_shots and (settings.max_shots or settings.max_qpu_seconds):
+            return MAX_STEPS
+        return self.method.steps * (PATIENCE if settings.target else 1)
+
+    def grown(self, shots: float, factor: float) -> float:
+        """The shots to want next, where the gradient's noise asks for `factor` times as many."""
+        if self.settings.shots != "auto":
+            return shots
+        most = min(MOST_GROWTH * self.first_shots, MAX_SHOTS_A_JOB)
+        return min(shots * min(max(factor, 1.0), GROWTH), most)
+
+    def affordable(self, wanted: float, spent: Spending) -> int | None:
+        """The next step's shots, leaving enough for the last batch. None if there is no next."""
+        if not self.takes_shots:
+            return 0
+        reserved = spent + self.final_spending
+        for shots in range(round(wanted), self.first_shots - 1, -1):
+            if self.settings.budget.allows(reserved + self.step_spending(shots)):
+                return shots
+        return None
+
+    def step_spending(self, shots: int) -> Spending:
+        return self._spending(
+            self._bindings(self.points, self.copies, self.batch_pairs), self.batch_pairs, shots
+        )
+
+    @cached_property
+    def final_spending(self) -> Spending:
+        return self.evaluation_spending(*self.final)
+
+    def evaluation_spending(self, copies: int, shots: int) -> Spending:
+        return self._spending(self._bindings(0, copies, self.pairs), self.pairs, shots)
+
+    def course(self, growth: float = GROWTH) -> Course:
+        """The run if no target stops it and `auto` shots grow by this factor at every step."""
+        if not self.takes_shots:
+            return Course(self.max_steps, Spending(), {}, {})
+        steps, shots_a_binding, spent, wanted = 0, 0, Spending(), float(self.first_shots)
+        while steps < self.max_steps and (shots := self.affordable(wanted, spent)):
+            each, following = self.step_spending(shots), self.grown(wanted, growth)
+            times = self._repeats(each, spent, self.max_steps - steps) if following == wanted else 1
+            steps, shots_a_binding = steps + times, shots_a_binding + times * shots
+            spent, wanted = spent + each * times, following
+        a_step = self._bindings(self.points, self.copies, self.batch_pairs)
+        last = self._bindings(0, self.final[0], self.pairs)
+        return Course(
+            steps,
+            spent + self.final_spending,
+            {each: steps * a_step[each] + last[each] for each in last},
+            {each: shots_a_binding * a_step[each] + self.final[1] * last[each] for each in last},
+        )
+
+    def check_budget(self) -> None:
+        least = self.final_spending + self.step_spending(self.first_shots) * min(1, self.max_steps)
+        if self.takes_shots and not self.settings.budget.allows(least):
+            raise InputError(
+                f"The budget is too small: one step and the final measurement take "
+                f"{least.shots:,} shots and {least.qpu_seconds:.4g} QPU seconds."
+            )
+
+    def _repeats(self, each: Spending, spent: Spending, most: int) -> int:
+        """How many equal steps the budget holds, by bisection. One is known to fit."""
+        least, reserved = 1, spent + self.final_spending
+        while least < most:
+            middle = (least + most + 1) // 2
+            if self.settings.budget.allows(reserved + each * middle):
+                least = middle
+            else:
+                most = middle - 1
+        return least
+
+    def _bindings(self, points: int, copies: int, pairs: int) -> dict[Overlap, int]:
+        return {
+            overlap: pairs * (copies if overlap is Overlap.TARGET_TARGET else copies + points)
+            for overlap in overlaps_of(self.settings.cost)
+        }
+
+    def _spending(self, bindings: dict[Overlap, int], pairs: int, shots: int) -> Spending:
+        total = sum(bindings.values())
+        if self.settings.readout_mitigation:
+            total += len(bindings) * (pairs if self.separate else 1) * calibration_bindings(shots)
+        return self.rates.spending(total, shots)

@@ -1,0 +1,104 @@
+"""What training returns."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qnn_qiskit.model.network import Network
+from qnn_qiskit.training.state import Row
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    network: Network
+    #: A row before each step and one for the trained network, with what was measured and spent.
+    history: tuple[Row, ...]
+    #: "fidelity" or "hilbert-schmidt".
+    cost_name: str
+    #: Exact and noiseless, on the training pairs and on the test pairs, if there were any.
+    cost: float
+    test_fidelity: float | None
+    #: Why the steps ended: "steps", "budget" or "target".
+    stopped: str
+    #: Of the cost circuit: transpiled if a device was named. None for qudits.
+    qubits: int | None
+    two_qubit_gates: int | None
+
+    @property
+    def costs(self) -> np.ndarray:
+        """`costs[0]` is before the first step. They are measured, unless the gradient is exact."""
+        return np.array([row.cost for row in self.history], dtype=float)
+
+    @property
+    def std_errors(self) -> np.ndarray:
+        return np.array([row.std_error for row in self.history], dtype=float)
+
+    @property
+    def measured_cost(self) -> float | None:
+        """None only if retries on hardware left no budget for the last measurement."""
+        return self.history[-1].cost
+
+    @property
+    def steps(self) -> int:
+        return self.history[-1].step
+
+    @property
+    def shots(self) -> int:
+        return self.history[-1].shots
+
+    @property
+    def jobs(self) -> int:
+        return self.history[-1].jobs
+
+    @property
+    def qpu_seconds(self) -> float:
+        return self.history[-1].qpu_seconds
+
+    def summary(self) -> dict[str, Any]:
+        """The object that `qnn train --json` prints."""
+        return {
+            "widths": list(self.network.widths),
+            "ansatz": self.network.ansatz,
+            "cost_name": self.cost_name,
+            "cost": self.cost,
+            "test_fidelity": self.test_fidelity,
+            "measured_cost": self.measured_cost,
+            "measured_std_error": self.history[-1].std_error,
+            "qubits": self.qubits,
+            "two_qubit_gates": self.two_qubit_gates,
+            "steps": self.steps,
+            "stopped": self.stopped,
+            "shots": self.shots,
+            "jobs": self.jobs,
+            "qpu_seconds": self.qpu_seconds,
+        }
+
+    def facts(self) -> dict[str, Any]:
+        """The summary, for people."""
+        last = self.history[-1]
+        facts: dict[str, Any] = {f"exact cost ({self.cost_name})": f"{self.cost:.4f}"}
+        if self.test_fidelity is not None:
+            facts["exact test fidelity"] = f"{self.test_fidelity:.4f}"
+        if self.shots and last.cost is not None:
+            facts["measured cost"] = f"{last.cost:.4f} ± {last.std_error:.4f}"
+        facts |= {
+            "steps": self.steps,
+            "shots": f"{self.shots:,}",
+            "jobs": self.jobs,
+            "QPU seconds": f"{self.qpu_seconds:,.1f}",
+        }
+        if self.qubits:
+            facts |= {"qubits": self.qubits, "two-qubit gates": self.two_qubit_gates}
+        return facts
+
+    def __repr__(self) -> str:
+        return (
+            f"<Result {self.network.architecture.name}: cost {self.cost:.4f} after "
+            f"{self.steps} steps and {self.shots:,} shots>"
+        )
+
+    def _repr_html_(self) -> str:
+        from qnn_qiskit.training.report import overview
+
+        return overview(self)

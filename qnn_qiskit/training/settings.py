@@ -1,0 +1,81 @@
+"""The options of `evaluate` and `train`."""
+
+from typing import Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from qnn_qiskit.backends.options import BackendOptions
+from qnn_qiskit.backends.spending import MAX_SHOTS_A_JOB
+
+MAX_STEPS = 10**6
+
+
+class CostOptions(BackendOptions):
+    """How a cost is measured."""
+
+    cost: Literal["auto", "fidelity", "hilbert-schmidt"] = Field(
+        "auto", description="auto is the fidelity, or hilbert-schmidt for shots on mixed targets."
+    )
+    shots: int | Literal["auto"] = Field(
+        "auto", description="For each circuit and binding. auto grows as the gradient shrinks."
+    )
+
+    @field_validator("shots", mode="before")
+    @classmethod
+    def _count_or_auto(cls, shots: Any) -> Any:
+        if shots == "auto":
+            return shots
+        try:
+            count = float(shots)
+        except (TypeError, ValueError):
+            count = 0.0
+        if not (count.is_integer() and 1 <= count <= MAX_SHOTS_A_JOB):
+            raise ValueError(
+                f"shots must be auto or a whole number from 1 to {MAX_SHOTS_A_JOB:,}, got {shots!r}."
+            )
+        return int(count)
+
+
+class Settings(CostOptions):
+    """How a network is trained. What is left as None takes the method's default."""
+
+    gradient: Literal["shift", "forward", "central", "spsa", "backprop"] = Field(
+        "shift", description="How the gradient is found. backprop needs the exact backend."
+    )
+    optimiser: Literal["ascent", "momentum", "adam"] | None = Field(
+        None, description="How a gradient becomes a step."
+    )
+    steps: int | None = Field(
+        None, ge=0, le=MAX_STEPS, description="Without this, a budget is trained to its end."
+    )
+    learning_rate: float | None = Field(None, gt=0, le=1e3, description="The paper's eta.")
+    step_size: float | None = Field(
+        None,
+        gt=0,
+        le=1e3,
+        description="The paper's epsilon: the finite difference, or backprop's step.",
+    )
+    momentum: float | None = Field(
+        None, ge=0, lt=1, description="The share of the last step that the next one keeps."
+    )
+    minibatch: int | None = Field(None, ge=1, description="Random pairs for each step, not all.")
+    target: float | None = Field(
+        None, gt=0, lt=1, description="Stop once the measured cost is above this."
+    )
+
+    @model_validator(mode="after")
+    def _options_suit_the_method(self) -> Self:
+        if self.gradient == "backprop" and self.backend != "exact":
+            raise ValueError(
+                f"The backprop gradient needs the exact backend (--backend exact), not {self.backend}."
+            )
+        if self.gradient == "backprop" and self.shots != "auto":
+            raise ValueError("The backprop gradient is exact, and takes no shots.")
+        if self.gradient == "shift" and self.step_size is not None:
+            raise ValueError(
+                "step_size has no use with the shift gradient, whose difference is fixed. "
+                "Set learning_rate, or choose another gradient."
+            )
+        if self.optimiser == "ascent" and self.momentum:
+            raise ValueError("momentum needs the momentum or adam optimiser, not ascent.")
+        return self

@@ -1,0 +1,36 @@
+"""Where a run stands. With the settings and the seed, this decides everything that follows."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from qnn_qiskit.backends.spending import Spending
+from qnn_qiskit.training.coordinates import Position
+from qnn_qiskit.training.optimisers import Memory
+
+
+class Row(NamedTuple):
+    """A line of the history: the cost after `step` steps, and all spending up to measuring it."""
+
+    step: int
+    #: None only if retries on hardware left no budget for the last measurement.
+    cost: float | None
+    std_error: float | None
+    shots_a_binding: int
+    shots: int
+    jobs: int
+    qpu_seconds: float
+
+
+@dataclass(frozen=True)
+class State:
+    position: Position
+    #: The shots that the next step wants.
+    shots: float
+    steps: int = 0
+    spent: Spending = Spending()
+    memory: Memory = field(default_factory=dict)
+    #: Running means of the gradient's squared length, and of its noise's times the shots.
+    signal: float = 0.0
+    noise: float = 0.0
+    #: Why the steps ended: "steps", "budget" or "target".
+    stopped: str | None = None

@@ -1,0 +1,190 @@
+"""`train`: checks, the run folder and checkpoints around the loop."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing
+from dataclasses import asdict, dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from qnn_qiskit.backends.choice import name_of, open_backend
+from qnn_qiskit.backends.options import FREE_OPTIONS
+from qnn_qiskit.circuits.cost import CostCircuit
+from qnn_qiskit.exact.passes import exact_cost
+from qnn_qiskit.model.network import Network
+from qnn_qiskit.model.pairs import Pairs
+from qnn_qiskit.model.seeds import fresh_seed
+from qnn_qiskit.model.storage import describe
+from qnn_qiskit.training import fingerprint, loop
+from qnn_qiskit.training.checks import check_inputs, check_plan, with_cost
+from qnn_qiskit.training.estimate import overlaps_of
+from qnn_qiskit.training.folder import SUMMARY_FILE, Checkpoint, Identity, RunFolder
+from qnn_qiskit.training.gradients import Backprop, Differences, coordinates_of
+from qnn_qiskit.training.plan import Plan
+from qnn_qiskit.training.result import Result
+from qnn_qiskit.training.settings import Settings
+from qnn_qiskit.training.state import Row, State
+
+Callback = Callable[[Row, Network], None]
+
+# A step that can be repeated for free is saved only this often.
+SECONDS_BETWEEN_CHECKPOINTS = 2.0
+# Threads slow BLAS down on matrices up to this size.
+_SMALL_DIMENSION = 64
+
+
+def train(
+    network: Network,
+    pairs: Pairs,
+    *,
+    backend: Any = "aer",
+    gradient: str = "shift",
+    steps: int | None = None,
+    shots: int | str = "auto",
+    learning_rate: float | None = None,
+    step_size: float | None = None,
+    seed: int | None = None,
+    test_pairs: Pairs | None = None,
+    out: str | PathLike[str] | None = None,
+    callback: Callback | None = None,
+    **options: Any,
+) -> Result:
+    """Maximise C = (1/N) Σ_x ⟨φ_x|ρ_x|φ_x⟩, starting from `network`.
+
+    Args:
+        backend: "aer", "exact", "fake:NAME", "ibm", "ibm:NAME", a `BackendV2` or a `BaseSamplerV2`.
+        gradient: "shift", "forward", "central", "spsa", or "backprop" on the exact backend.
+        steps: Without it, a budget is trained to its end, or else the method's default is taken.
+        shots: For each circuit and binding, or "auto".
+        learning_rate: The paper's η = 1/λ.
+        step_size: The paper's ε: the finite difference, or the step of U → exp(iεK) U.
+        test_pairs: Unseen pairs, for `test_fidelity`. Training does not read them.
+        out: A run folder. Calling again with the same arguments resumes it.
+        callback: Called with each row of the history, and the network that it measured.
+        options: Any other training flag of `qnn train`, such as `max_qpu_seconds=200`.
+    """
+    options |= {"backend": name_of(backend), "gradient": gradient, "steps": steps, "shots": shots}
+    options |= {"learning_rate": learning_rate, "step_size": step_size, "seed": seed}
+    folder = None if out is None else RunFolder(Path(out))
+    run = Run(network, pairs, Settings.parse(options), test_pairs, folder, backend)
+    return run.to_the_end(callback)
+
+
+@dataclass
+class Run:
+    network: Network
+    pairs: Pairs
+    settings: Settings
+    test_pairs: Pairs | None = None
+    folder: RunFolder | None = None
+    #: The caller's Qiskit object, if the backend is one.
+    backend: Any = None
+    #: Where the network and the pairs came from, kept in the folder for the record.
+    notes: dict[str, Any] | None = None
+
+    def __post_init__(self) -> None:
+        check_inputs(self.network, self.pairs)
+        if self.test_pairs is not None:
+            check_inputs(self.network, self.test_pairs)
+        if self.settings.seed is None:
+            seed = self.folder.stored_seed() if self.folder else None
+            seed = fresh_seed() if seed is None else seed
+            self.settings = self.settings.model_copy(update={"seed": seed})
+        takes_shots = self.settings.gradient != "backprop"
+        self.settings = with_cost(self.settings, takes_shots, self.pairs.targets.pure)
+        architecture = self.network.architecture
+        self.plan = Plan(architecture, len(self.pairs), self.settings, self.pairs.separate)
+        check_plan(self.plan)
+        self.coordinates = coordinates_of(self.plan)
+
+    def to_the_end(self, callback: Callback | None = None) -> Result:
+        with ExitStack() as stack:
+            if max(self.network.architecture.dimensions) < _SMALL_DIMENSION:
+                stack.enter_context(threadpool_limits(1, "blas"))
+            if self.folder is None:
+                return self._result(self._train(None, callback))
+            stack.enter_context(self.folder.claim(self.identity(), self.notes))
+            checkpoint = self.folder.load()
+            if checkpoint is None or not checkpoint.finished:
+                checkpoint = self._train(checkpoint, callback)
+            result = self._result(checkpoint)
+            if self.folder.read(SUMMARY_FILE) is None:
+                self._write_outputs(self.folder, checkpoint, result)
+            return result
+
+    def identity(self) -> Identity:
+        settings = describe(self.network.architecture)
+        settings |= self.settings.model_dump(mode="json", exclude=set(FREE_OPTIONS))
+        settings |= asdict(self.plan.method) | {"steps": self.settings.steps}
+        fingerprints = {
+            "starting_network": fingerprint.of_network(self.network),
+            "training_pairs": fingerprint.of_pairs(self.pairs),
+            "test_pairs": fingerprint.of_pairs(self.test_pairs),
+        }
+        return Identity(settings, fingerprints)
+
+    def _train(self, start: Checkpoint | None, callback: Callback | None) -> Checkpoint:
+        backend = open_backend(
+            self.settings,
+            self.network.architecture,
+            self.pairs,
+            overlaps_of(self.settings.cost),
+            self.backend,
+            self.folder and self.folder.path,
+        )
+        with closing(backend):
+            plan = replace(self.plan, rates=backend.rates)
+            plan.check_budget()
+            backend.announce(plan.course().spending)
+            estimator = (
+                Differences(plan, self.coordinates, backend)
+                if plan.takes_shots
+                else Backprop(plan, self.coordinates, self.pairs)
+            )
+            if start is None:
+                position = self.coordinates.position(self.network)
+                start = Checkpoint(State(position, plan.first_shots), [], backend.size)
+            return self._follow(start, loop.steps(plan, estimator, start.state), callback)
+
+    def _follow(
+        self, start: Checkpoint, steps: Iterator[tuple[State, Row]], callback: Callback | None
+    ) -> Checkpoint:
+        """Collect the history, and save it with the state whenever that is due."""
+        checkpoint, due = start, 0.0
+        for state, row in steps:
+            measured_at = checkpoint.state.position
+            start.history.append(row)
+            checkpoint = Checkpoint(state, start.history, start.size)
+            if self.folder and (began := time.monotonic()) >= due:
+                self.folder.save(checkpoint, self.coordinates.network(state.position))
+                if self.settings.repeatable:
+                    due = began + max(SECONDS_BETWEEN_CHECKPOINTS, 10 * (time.monotonic() - began))
+            if callback:
+                callback(row, self.coordinates.network(measured_at))
+        return checkpoint
+
+    def _result(self, checkpoint: Checkpoint) -> Result:
+        network, cost = self.coordinates.network(checkpoint.state.position), self.settings.cost
+        return Result(
+            network,
+            tuple(checkpoint.history),
+            cost,
+            exact_cost(network, self.pairs, cost),
+            exact_cost(network, self.test_pairs) if self.test_pairs else None,
+            str(checkpoint.state.stopped),
+            *checkpoint.size,
+        )
+
+    def _write_outputs(self, folder: RunFolder, checkpoint: Checkpoint, result: Result) -> None:
+        from qnn_qiskit.training.report import write_report
+
+        folder.save(checkpoint, result.network)
+        circuit = None
+        if result.qubits:
+            circuit = CostCircuit.of(self.plan.architecture, self.pairs, 0, self.settings.fidelity)
+        write_report(folder.path, result, circuit, self.identity().settings)
+        # Last, since it marks the folder as complete.
+        folder.write(SUMMARY_FILE, result.summary())
