@@ -1,0 +1,59 @@
+"""`qnn evaluate`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from qnn_qiskit.cli.flags import Json, with_flags
+from qnn_qiskit.cli.printing import print_facts, print_json
+from qnn_qiskit.errors import InputError
+from qnn_qiskit.experiments.experiment import Start, Task
+from qnn_qiskit.training.settings import CostOptions
+
+Source = Annotated[
+    Path | None,
+    typer.Argument(help="A run folder, a network file or an experiment file.", show_default=False),
+]
+
+
+@with_flags([*Start.model_fields, *Task.model_fields, *CostOptions.model_fields, "out"])
+def evaluate(
+    source: Source = None,
+    test: Annotated[bool, typer.Option("--test", help="Measure the test pairs.")] = False,
+    as_json: Json = False,
+    **flags: Any,
+) -> None:
+    """Measure a network's cost, with its error bar."""
+    from qnn_qiskit.exact.passes import exact_cost
+    from qnn_qiskit.experiments.loading import load_source
+    from qnn_qiskit.experiments.running import folder_of
+    from qnn_qiskit.experiments.tasks import starting_network, task_pairs
+    from qnn_qiskit.training.evaluate import evaluation_identity, measure
+
+    # A file's `out` is the training run's folder, not this measurement's.
+    experiment = load_source(source, {"out": None} | flags)
+    network = starting_network(experiment)
+    pairs, test_pairs = task_pairs(experiment, network.architecture)
+    measured = test_pairs if test else pairs
+    if measured is None:
+        raise InputError("--test needs test pairs: give --test-inputs and --test-targets.")
+    options, folder = experiment.cost_options, None
+    if experiment.out or options.kind == "ibm":
+        folder = folder_of(experiment, evaluation_identity(network, measured, options))
+    estimate = measure(network, measured, options, folder)
+    cost = exact_cost(network, pairs, estimate.cost_name)
+    test_fidelity = exact_cost(network, test_pairs) if test_pairs else None
+    if as_json:
+        print_json(estimate.summary() | {"cost": cost, "test_fidelity": test_fidelity})
+        return
+    facts: dict[str, Any] = {}
+    if estimate.shots:
+        facts = {
+            f"measured {'test ' if test else ''}cost ({estimate.cost_name})": estimate,
+            "95% interval": "{:.4f} to {:.4f}".format(*estimate.interval()),
+            "shots": estimate.shots,
+        }
+    facts[f"exact cost ({estimate.cost_name})"] = f"{cost:.6f}"
+    facts["exact test fidelity"] = None if test_fidelity is None else f"{test_fidelity:.6f}"
+    print_facts(facts | {"folder": folder and folder.path})

@@ -1,0 +1,58 @@
+"""Flags made from the fields of an experiment, so that a flag and a key can never differ."""
+
+import inspect
+from collections.abc import Callable, Iterable
+from typing import Annotated, Any, Literal, get_args, get_origin
+
+import typer
+
+from qnn_qiskit.experiments.experiment import Experiment, Start, Task
+from qnn_qiskit.training.settings import CostOptions, Settings
+
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object to standard output.")]
+
+_PANELS = {"Network": Start, "Task": Task, "Measurement": CostOptions, "Training": Settings}
+_METAVARS = {int: "N", float: "X"}
+
+
+def with_flags(keys: Iterable[str]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command that takes `**flags` one flag for each key. The command receives those that
+    the user gave, as text: the experiment checks them, as it does a file's values."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        own = list(inspect.signature(command).parameters.values())[:-1]
+        added = [_parameter(key) for key in keys if Experiment.model_fields[key].description]
+
+        def wrapper(**values: Any) -> None:
+            ours = {parameter.name: values.pop(parameter.name) for parameter in own}
+            command(**ours, **{key: value for key, value in values.items() if value is not None})
+
+        wrapper.__signature__ = inspect.Signature(own + added)  # type: ignore[attr-defined]
+        wrapper.__name__, wrapper.__doc__ = command.__name__, command.__doc__
+        return wrapper
+
+    return decorate
+
+
+def _parameter(key: str) -> inspect.Parameter:
+    field = Experiment.model_fields[key]
+    kinds = [field.annotation, *get_args(field.annotation)]
+    choices = [word for kind in kinds if get_origin(kind) is Literal for word in get_args(kind)]
+    text = str(field.description)
+    if len(choices) > 1:
+        text += f" One of {', '.join(choices)}."
+    if field.default or key == "seed":
+        text += f" Default: {field.default}."
+    flag = "--" + key.replace("_", "-")
+    switch = field.annotation is bool
+    option = typer.Option(
+        flag,
+        help=text,
+        metavar=None if switch else next((_METAVARS[k] for k in kinds if k in _METAVARS), "TEXT"),
+        show_default=False,
+        rich_help_panel=next((t for t, part in _PANELS.items() if key in part.model_fields), None),
+    )
+    annotation = Annotated[(bool if switch else str) | None, option]
+    return inspect.Parameter(
+        key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+    )

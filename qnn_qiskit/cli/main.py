@@ -1,0 +1,56 @@
+"""The entry point: the commands, and what each kind of error exits with."""
+
+import logging
+import sys
+from collections.abc import Sequence
+
+import typer
+
+from qnn_qiskit.cli.circuit import circuit
+from qnn_qiskit.cli.estimate import estimate
+from qnn_qiskit.cli.evaluate import evaluate
+from qnn_qiskit.cli.printing import errors, print_json
+from qnn_qiskit.cli.sweep import plot, sweep
+from qnn_qiskit.cli.train import train
+from qnn_qiskit.errors import Detached, InputError, RunStopped
+
+app = typer.Typer(
+    help="Train deep quantum neural networks on Aer and IBM hardware.",
+    no_args_is_help=True,
+    add_completion=False,
+    # A pretty traceback would print local variables, and one of them may be a token.
+    pretty_exceptions_enable=False,
+)
+for command in (train, evaluate, estimate, circuit, sweep, plot):
+    app.command()(command)
+
+
+class _Notices(logging.Handler):
+    """Says each thing once, however many runs of a sweep or a rehearsal it holds for."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.said: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (message := record.getMessage()) not in self.said:
+            self.said.add(message)
+            errors.print(f"Note: {message}")
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    logger, handler = logging.getLogger("qnn_qiskit"), _Notices()
+    logger.addHandler(handler)
+    try:
+        app(arguments, prog_name="qnn")
+    except Detached as reason:
+        errors.print(str(reason))
+        if "--json" in arguments:
+            print_json({"detached": True})
+        sys.exit(0)
+    except (InputError, RunStopped, OSError) as error:
+        errors.print(f"Error: {error}")
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        logger.removeHandler(handler)

@@ -1,0 +1,55 @@
+"""`qnn train`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from qnn_qiskit.cli.flags import Json, with_flags
+from qnn_qiskit.cli.printing import print_facts, print_json, progress
+from qnn_qiskit.experiments.experiment import Experiment
+
+if TYPE_CHECKING:
+    from qnn_qiskit.training.plan import Plan
+    from qnn_qiskit.training.state import Row
+
+File = Annotated[
+    Path | None,
+    typer.Argument(help="An experiment file, which flags override.", show_default=False),
+]
+
+
+@with_flags(Experiment.model_fields)
+def train(file: File = None, as_json: Json = False, **flags: Any) -> None:
+    """Train a network. The same command again resumes it."""
+    from qnn_qiskit.experiments.loading import load
+    from qnn_qiskit.experiments.running import folder_of, run_of
+
+    experiment = load(file, flags)
+    run = run_of(experiment)
+    run.folder = folder_of(experiment, run.identity())
+    with progress() as advance:
+        result = run.to_the_end(lambda row, _: advance(_done(run.plan, row), _line(row)))
+        advance(1, _line(result.history[-1]))
+    if as_json:
+        print_json(result.summary() | {"out": str(run.folder.path)})
+    else:
+        print_facts(result.facts() | {"run folder": run.folder.path})
+
+
+def _done(plan: "Plan", row: "Row") -> float:
+    budget = plan.settings.budget
+    shares = [
+        row.step / (plan.max_steps + 1),
+        row.shots / (budget.max_shots or float("inf")),
+        row.qpu_seconds / (budget.max_qpu_seconds or float("inf")),
+    ]
+    return min(max(shares), 0.999)
+
+
+def _line(row: "Row") -> str:
+    if row.cost is None:
+        return f"step {row.step}  {row.shots:,} shots"
+    if not row.shots:
+        return f"step {row.step}  cost {row.cost:.6f}"
+    return f"step {row.step}  cost {row.cost:.3f} ± {row.std_error:.3f}  {row.shots:,} shots"

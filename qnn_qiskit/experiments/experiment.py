@@ -1,0 +1,119 @@
+"""An experiment: a network, a task and training settings. Its keys are the flags of `qnn train`.
+
+Nothing here imports NumPy or Qiskit, since the command line builds its flags from these fields.
+"""
+
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from qnn_qiskit.backends.options import Options
+from qnn_qiskit.training.settings import CostOptions, Settings
+
+VERSION = 1
+
+
+class Start(Options):
+    """The network that a run starts from."""
+
+    widths: str = Field("1,2,1", description="Neurons in each layer: 2,3,2 or 2-3-2.")
+    ansatz: Literal["general", "compact", "canonical"] = Field(
+        "general", description="The family of perceptrons."
+    )
+    levels: int = Field(2, description="A neuron's dimension. Qudits need backprop.")
+    connections: list[list[dict[str, Any]]] | None = None
+    init: Path | None = Field(
+        None, description="Go on from this run's network and task, or from a network file."
+    )
+
+    @field_validator("widths", mode="before")
+    @classmethod
+    def _widths_as_text(cls, widths: Any) -> Any:
+        return ",".join(map(repr, widths)) if isinstance(widths, list | tuple) else widths
+
+
+class Task(Options):
+    """Where the training and test pairs come from."""
+
+    task: Literal["unitary", "channel", "denoising"] | None = Field(
+        None, description="A random task, where no file gives the targets."
+    )
+    pairs: int | None = Field(None, ge=1, description="How many random training pairs.")
+    test_pairs: int | None = Field(None, ge=1, description="How many random test pairs.")
+    unitary: str | None = Field(None, description="The unitary to learn: a matrix or a circuit.")
+    channel: str | None = Field(None, description="The channel to learn, as Kraus operators.")
+    inputs: str | None = Field(None, description="Training inputs: FILE, FILE:variable or labels.")
+    targets: str | None = Field(None, description="Their targets.")
+    test_inputs: str | None = Field(None, description="Unseen inputs, for the test fidelity.")
+    test_targets: str | None = Field(None, description="Their targets.")
+    states_in: Literal["rows", "columns"] | None = Field(
+        None, description="How a table holds states, where its shape does not tell."
+    )
+    qubit_order: Literal["qiskit", "textbook"] = Field(
+        "qiskit", description="In textbook order a file's first qubit is the most significant."
+    )
+    orthogonal: bool = Field(False, description="Make the random training inputs orthogonal.")
+    corrupted: int = Field(
+        0, ge=0, description="Replace this many training pairs with random ones."
+    )
+    test_includes_training: bool = Field(
+        False, description="Test pairs start with the uncorrupted training pairs, as in the paper."
+    )
+    flip_probability: float = Field(
+        0.1,
+        ge=0,
+        le=1,
+        description="For denoising, the chance that each qubit of a GHZ state flips.",
+    )
+    task_seed: int | None = Field(None, ge=0, description="Seeds the task alone. Default: --seed.")
+
+    @model_validator(mode="after")
+    def _sources_agree(self) -> Self:
+        for first, second in _EXCLUSIVE:
+            if getattr(self, first) and getattr(self, second):
+                raise ValueError(f"Give {first} or {second}, not both.")
+        for needy, needed in (("targets", "inputs"), ("test_targets", "test_inputs")):
+            if getattr(self, needy) and not getattr(self, needed):
+                raise ValueError(f"{needy} needs {needed}.")
+        mapping = self.unitary or self.channel or self.task in ("unitary", "channel")
+        if self.inputs and not (self.targets or mapping):
+            raise ValueError("inputs needs targets, a unitary, a channel, or a random --task.")
+        if self.targets and not mapping:
+            if self.test_inputs and not self.test_targets:
+                raise ValueError("test_inputs needs test_targets, a unitary or a channel.")
+            if self.test_pairs:
+                raise ValueError("Random test_pairs need a unitary or a channel to give targets.")
+        if self.task == "denoising" and (self.test_inputs or self.orthogonal):
+            raise ValueError("The denoising task makes its own GHZ states.")
+        return self
+
+
+_EXCLUSIVE = (
+    ("unitary", "channel"),
+    ("unitary", "targets"),
+    ("channel", "targets"),
+    ("task", "targets"),
+    ("task", "unitary"),
+    ("task", "channel"),
+    ("pairs", "inputs"),
+    ("orthogonal", "inputs"),
+    ("test_pairs", "test_inputs"),
+    ("test_includes_training", "inputs"),
+    ("test_includes_training", "test_inputs"),
+)
+#: Keys whose value is a file, perhaps with a variable's name, or labels.
+SOURCES = ("unitary", "channel", "inputs", "targets", "test_inputs", "test_targets")
+
+
+class Experiment(Settings, Task, Start):
+    seed: int = Field(0, ge=0, description="Seeds every random choice.")
+    out: Path | None = Field(None, description="The run folder. Default: named by the settings.")
+
+    @property
+    def settings(self) -> Settings:
+        return Settings(**{key: getattr(self, key) for key in Settings.model_fields})
+
+    @property
+    def cost_options(self) -> CostOptions:
+        return CostOptions(**{key: getattr(self, key) for key in CostOptions.model_fields})

@@ -1,0 +1,106 @@
+"""An experiment from its three sources: flags over a file over the run that it goes on from."""
+
+from pathlib import Path
+from typing import Any
+
+from qnn_qiskit.errors import InputError, suggestion
+from qnn_qiskit.experiments.experiment import SOURCES, VERSION, Experiment, Task
+from qnn_qiskit.files.source import resolve
+from qnn_qiskit.files.text import read_toml
+from qnn_qiskit.training.folder import SETTINGS_FILE, RunFolder
+
+_PATHS = ("init", "out", "credentials")
+
+
+def load(file: Path | None, flags: dict[str, Any]) -> Experiment:
+    values = {} if file is None else read_values(locate(file))
+    if "sweep" in values:
+        raise InputError(f"{file} describes many runs. Run it with `qnn sweep`.")
+    return assemble(values | with_absolute_paths(flags, Path.cwd()))
+
+
+def load_source(source: Path | None, flags: dict[str, Any]) -> Experiment:
+    """`source` may also be a run folder or a network file, which then stands for `init`."""
+    if (
+        source is None
+        or source.suffix == ".toml"
+        or (str(source) in bundled() and not source.exists())
+    ):
+        return load(source, flags)
+    return load(None, {"init": source} | flags)
+
+
+def locate(file: Path) -> Path:
+    """The file itself, or else the experiment of that name that comes with the package."""
+    if file.exists() or len(file.parts) > 1:
+        return file
+    known = bundled()
+    name = file.name.removesuffix(".toml")
+    if name not in known:
+        raise InputError(f"There is no experiment file {file}.{suggestion(name, known)}")
+    return known[name]
+
+
+def bundled() -> dict[str, Path]:
+    here = Path(__file__).parent
+    # A wheel carries the files; a checkout has them at its top.
+    folder = here / "bundled" if (here / "bundled").is_dir() else here.parents[1] / "experiments"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def read_values(file: Path) -> dict[str, Any]:
+    """A file's keys, with its paths made relative to the file. A key may be spelt like its flag."""
+    values: dict[str, Any] = {}
+    for key, value in read_toml(file).items():
+        if key.replace("-", "_") in values:
+            raise InputError(f"{file} gives {key} twice.")
+        values[key.replace("-", "_")] = value
+    version = values.pop("version", VERSION)
+    if version != VERSION:
+        raise InputError(
+            f"{file} has format version {version!r}, and this release reads version {VERSION}."
+        )
+    return with_absolute_paths(values, file.absolute().parent)
+
+
+def with_absolute_paths(values: dict[str, Any], base: Path) -> dict[str, Any]:
+    values = dict(values)
+    for key, value in values.items():
+        if key in SOURCES and isinstance(value, list) and all(isinstance(v, str) for v in value):
+            value = ",".join(value)
+        if key in SOURCES and isinstance(value, str):
+            values[key] = resolve(value, base)
+        elif key in _PATHS and isinstance(value, str | Path):
+            values[key] = str(base / Path(str(value).replace("\\", "/")).expanduser())
+    return values
+
+
+def assemble(values: dict[str, Any]) -> Experiment:
+    if isinstance(values.get("init"), str):
+        values = _inherited(Path(values["init"]), values) | values
+    return Experiment.parse(values)
+
+
+def task_record(experiment: Experiment) -> dict[str, Any]:
+    """What a run folder keeps, so that `--init` and `qnn evaluate` find the same pairs."""
+    record = experiment.model_dump(mode="json", include={*Task.model_fields}, exclude_defaults=True)
+    return {"task_seed": experiment.seed} | record
+
+
+def _inherited(init: Path, values: dict[str, Any]) -> dict[str, Any]:
+    """The earlier run's task, unless this experiment names its own."""
+    if not init.exists():
+        raise InputError(f"There is no run folder or network file {init}.")
+    if any(key in values for key in ("task", "unitary", "channel", "inputs")):
+        return {}
+    stored = RunFolder(init if init.is_dir() else init.parent).read(SETTINGS_FILE)
+    if stored and stored["experiment"]:
+        replaced = {"test_inputs": "test_pairs", "pairs": "inputs"}
+        dropped = {old for new, old in replaced.items() if new in values}
+        return {key: value for key, value in stored["experiment"].items() if key not in dropped}
+    if not any(key in values for key in ("pairs", "seed", "task_seed")):
+        raise InputError(
+            f"{init} does not say which pairs it was trained on. Give them (--inputs, --targets, "
+            "--unitary), or ask for a new random task (--pairs N)."
+        )
+    return {}

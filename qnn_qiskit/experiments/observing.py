@@ -1,0 +1,75 @@
+"""One point of a sweep, run on whichever worker gets it."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from qnn_qiskit.exact.passes import cost_and_slopes, exact_cost
+from qnn_qiskit.model.network import Network
+from qnn_qiskit.model.pairs import Pairs
+from qnn_qiskit.training.coordinates import Angles, ParameterMatrices
+from qnn_qiskit.training.evaluate import measure
+from qnn_qiskit.training.settings import CostOptions
+from qnn_qiskit.training.state import Row
+from qnn_qiskit.training.train import Run
+
+TEST_SHOTS = 1024
+
+Record = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Work:
+    """It holds the networks and pairs themselves, so a worker needs none of the user's files."""
+
+    run: Run
+    pretraining: Run | None
+    by_step: bool
+    quantity: str
+
+
+def observe(work: Work) -> list[Record]:
+    """A record for the trained network, or one for each step."""
+    # One thread, so that sums are taken in the same order on every worker.
+    with threadpool_limits(1):
+        run = work.run
+        if work.pretraining is not None:
+            run = replace(run, network=work.pretraining.to_the_end().network)
+        records: list[Record] = []
+
+        def record(row: Row, network: Network) -> None:
+            records.append(_record(run, row, network, work.quantity))
+
+        result = run.to_the_end(record if work.by_step else None)
+        return records or [_record(run, result.history[-1], result.network, work.quantity)]
+
+
+def _record(run: Run, row: Row, network: Network, quantity: str) -> Record:
+    record = {
+        "step": row.step,
+        "cost": exact_cost(network, run.pairs, run.settings.cost) if row.shots else row.cost,
+        "test_fidelity": exact_cost(network, run.test_pairs) if run.test_pairs else None,
+        "measured_cost": row.cost,
+        "shots": row.shots,
+        "jobs": row.jobs,
+        "qpu_seconds": row.qpu_seconds,
+    }
+    if quantity == "gradient_size":
+        record[quantity] = gradient_size(network, run.pairs, run.settings.cost)
+    if quantity == "measured_test_cost" and run.test_pairs:
+        options = run.settings.model_dump(include=set(CostOptions.model_fields))
+        options |= {"shots": TEST_SHOTS, "max_shots": None, "max_qpu_seconds": None}
+        record[quantity] = measure(network, run.test_pairs, CostOptions(**options)).value
+    return record
+
+
+def gradient_size(network: Network, pairs: Pairs, cost: str) -> float:
+    """The length of the first perceptron's exact gradient, in Pauli directions or in angles."""
+    shape, general = network.architecture, network.ansatz == "general"
+    coordinates = ParameterMatrices(shape) if general else Angles(shape)
+    gradient = coordinates.gradient(network, cost_and_slopes(network, pairs, cost)[1])
+    length = np.linalg.norm(coordinates.split(gradient)[0])
+    # A Pauli matrix's own length is the root of its dimension.
+    return float(length / np.sqrt(shape.dimension(shape.perceptrons[0])) if general else length)

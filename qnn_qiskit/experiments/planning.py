@@ -1,0 +1,62 @@
+"""An experiment's forecast, its rehearsal, and the same for the other methods."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from qnn_qiskit.errors import InputError
+from qnn_qiskit.experiments.experiment import SOURCES, Experiment
+from qnn_qiskit.experiments.tasks import pair_count, starting_network, task_pairs
+from qnn_qiskit.model.architecture import ANSATZE, Architecture
+from qnn_qiskit.model.pairs import Pairs
+from qnn_qiskit.resources.forecast import Forecast, forecast
+from qnn_qiskit.resources.rehearsal import Rehearsal, rehearsal, seed_range
+from qnn_qiskit.training.plan import Plan
+
+SHOT_GRADIENTS = ("shift", "central", "forward", "spsa")
+
+
+def forecast_of(experiment: Experiment, price_per_minute: float | None) -> tuple[Forecast, Plan]:
+    shape = Architecture.of(
+        experiment.widths, experiment.ansatz, experiment.connections, experiment.levels
+    )
+    if experiment.init:
+        shape = starting_network(experiment).architecture
+    return forecast(shape, _pairs(experiment, shape), experiment.settings, price_per_minute)
+
+
+def rehearsal_of(experiment: Experiment, plan: Plan, seeds: int) -> Rehearsal:
+    """The runs that `qnn train` would make with this seed and the next ones."""
+
+    def start(seed: int) -> tuple[Any, ...]:
+        seeded = experiment.model_copy(update={"seed": seed})
+        network = starting_network(seeded)
+        return seed, network, *task_pairs(seeded, network.architecture)
+
+    return rehearsal(plan, map(start, seed_range(experiment.seed, seeds)))
+
+
+def other_methods(experiment: Experiment) -> Iterator[Experiment]:
+    """Each ansatz with each gradient that takes shots, at that method's own defaults."""
+    defaults = dict.fromkeys(("optimiser", "learning_rate", "step_size", "momentum"))
+    if experiment.init or experiment.connections:
+        changes: list[dict[str, Any]] = [{}]
+    else:
+        changes = [{"ansatz": ansatz} for ansatz in ANSATZE]
+    for change in changes:
+        for gradient in SHOT_GRADIENTS:
+            yield experiment.model_copy(update=defaults | change | {"gradient": gradient})
+
+
+def _pairs(experiment: Experiment, shape: Architecture) -> Pairs | int:
+    """A count stands for random pure pairs, which may be too large or too many to make."""
+    from_files = any(getattr(experiment, key) for key in SOURCES)
+    mixed = experiment.task == "channel" or shape.widths[0] > shape.widths[-1]
+    if not (from_files or mixed):
+        return pair_count(experiment, shape)
+    try:
+        shape.check_size()
+    except InputError:
+        if from_files:
+            raise
+        return pair_count(experiment, shape)
+    return task_pairs(experiment, shape)[0]

@@ -1,0 +1,104 @@
+"""A sweep's figure."""
+
+from itertools import cycle
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from qnn_qiskit.errors import InputError
+from qnn_qiskit.experiments.sweep_file import Table
+from qnn_qiskit.model.network import Network
+from qnn_qiskit.training.folder import SETTINGS_FILE, SUMMARY_FILE, RunFolder
+from qnn_qiskit.training.report import CURVE_FILE, learning_curve
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+_MARKERS = "os^vDPX"
+_LABELS = {
+    "pairs": "training pairs",
+    "corrupted": "corrupted pairs",
+    "depth": "layers of perceptrons",
+    "max_qpu_seconds": "budget (QPU seconds)",
+    "depolarising": "depolarising probability of a two-qubit gate",
+    "coherent_error": "RZZ error after each two-qubit gate (rad)",
+    "measured_test_cost": "measured fidelity on test pairs",
+    "gradient_size": "length of the first perceptron's gradient",
+}
+
+
+def plot_folder(path: Path, out: Path | None) -> Path:
+    """Draw what a sweep's or a run's folder holds, and return the file."""
+    if out and out.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"The picture must be a .png, .pdf or .svg file, not {out}.")
+    folder = RunFolder(path)
+    summary, settings = folder.read(SUMMARY_FILE) or {}, folder.read(SETTINGS_FILE)
+    if "sweep" in summary:
+        out = out or path / "figure.png"
+        plot_sweep(Table.parse(summary["sweep"]), summary["means"], out)
+        return out
+    checkpoint = folder.load()
+    if settings is None or checkpoint is None:
+        raise InputError(f"{path} holds neither a finished sweep nor a run's first step.")
+    cost, test_fidelity = settings["settings"]["cost"], summary.get("test_fidelity")
+    out = out or path / CURVE_FILE
+    learning_curve(checkpoint.history, Network.load(path), cost, test_fidelity).savefig(
+        out, dpi=200
+    )
+    return out
+
+
+def plot_sweep(table: Table, means: list[dict[str, Any]], path: Path) -> None:
+    """Error bars, or a band for learning curves, are one standard error over the runs."""
+    # Journals refuse the Type 3 fonts that Matplotlib embeds by default.
+    with rc_context({"font.size": 9, "pdf.fonttype": 42}):
+        figure = Figure(figsize=(4.8, 3.5), layout="constrained")
+        axes = figure.subplots()
+        labels = dict.fromkeys(mean["series"] for mean in means)
+        for label, colour, marker in zip(labels, cycle(_COLOURS), cycle(_MARKERS), strict=False):
+            rows = [mean for mean in means if mean["series"] == label]
+            _draw_series(axes, table, rows, colour, marker)
+        axes.set(title=table.title, xlabel=_label(table.x), ylabel=_label(table.y))
+        if table.log_y:
+            axes.set_yscale("log")
+        if table.log_x:
+            axes.set_xscale("log")
+        elif all(isinstance(mean[table.x], int) for mean in means):
+            axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+        axes.grid(alpha=0.25)
+        axes.legend(frameon=False, fontsize=8)
+        figure.savefig(path, dpi=200)
+
+
+def _draw_series(
+    axes: Axes, table: Table, rows: list[dict[str, Any]], colour: str, marker: str
+) -> None:
+    def column(key: str) -> np.ndarray:
+        return np.array([row.get(key) for row in rows], dtype=float)
+
+    x, y, error = [row[table.x] for row in rows], column("mean"), column("std_error")
+    series = rows[0]["series"]
+    label = series or f"mean of {rows[0]['runs']} runs"
+    if table.x == "step":
+        axes.plot(x, y, color=colour, label=label)
+        axes.fill_between(x, y - error, y + error, color=colour, alpha=0.2, lw=0)
+    else:
+        line = "none" if table.formula else "-"
+        axes.errorbar(
+            x, y, error, color=colour, marker=marker, ms=3.5, ls=line, lw=1, capsize=2, label=label
+        )
+    prefix = f"{series}: " if series else ""
+    if table.formula:
+        axes.plot(x, column("formula"), color=colour, ls="--", lw=1, label=f"{prefix}formula")
+    if np.isfinite(column("published")).any():
+        axes.plot(
+            x, column("published"), "x", color="black", ms=5, mew=0.9, label=f"{prefix}Beer et al."
+        )
+
+
+def _label(key: str) -> str:
+    return _LABELS.get(key, key.replace("_", " "))

@@ -1,0 +1,32 @@
+"""An experiment's circuit, in the form that was asked for."""
+
+from qiskit import QuantumCircuit
+
+from qnn_qiskit.backends.device import Device
+from qnn_qiskit.backends.fake import fake_backend
+from qnn_qiskit.circuits.cost import CostCircuit, layers_circuit, network_circuit
+from qnn_qiskit.errors import InputError
+from qnn_qiskit.experiments.experiment import Experiment
+from qnn_qiskit.experiments.tasks import starting_network, task_pairs
+
+
+def circuit_of(
+    experiment: Experiment, network_only: bool, boxes: bool, unbound: bool
+) -> QuantumCircuit:
+    """A device is taken from the snapshot in IBM's client, so no account is needed."""
+    network = starting_network(experiment)
+    shape = network.architecture
+    device = Device(fake_backend(experiment.device_name)) if experiment.device_name else None
+    if network_only:
+        if device or unbound:
+            raise InputError("--network-only gives a bound circuit for no device in particular.")
+        return layers_circuit(shape, None) if boxes else network_circuit(network)
+    pairs = task_pairs(experiment, shape)[0]
+    pairs.check_fit(shape)
+    cost = CostCircuit.of(
+        shape, pairs, 0, experiment.fidelity, resets=not device or device.has_reset
+    )
+    if boxes and not device:
+        return cost.build(boxes=True)
+    circuit = device.compile(cost.build()) if device else cost.build()
+    return circuit if unbound else cost.bind(circuit, network, pairs)

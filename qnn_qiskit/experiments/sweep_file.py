@@ -1,0 +1,127 @@
+"""A sweep: an experiment file with a `[sweep]` table, and the points that it stands for."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, Self
+
+from pydantic import Field, model_validator
+
+from qnn_qiskit.backends.options import Options
+from qnn_qiskit.errors import InputError, suggestion
+from qnn_qiskit.experiments.experiment import Experiment
+from qnn_qiskit.experiments.loading import assemble, locate, read_values, with_absolute_paths
+
+MAX_POINTS = 10_000
+#: Together these stand for `widths`: `depth` layers of perceptrons, all `width` wide.
+SHAPE_KEYS = ("width", "depth")
+
+Quantity = Literal["test_fidelity", "cost", "measured_cost", "measured_test_cost", "gradient_size"]
+
+
+class Table(Options):
+    """The `[sweep]` table."""
+
+    #: The key that varies, or "step" for learning curves.
+    x: str
+    values: list[int | float | str] = []
+    y: Quantity = "test_fidelity"
+    #: Runs for each point, with seeds that count up from the experiment's.
+    runs: int = Field(10, ge=1)
+    #: Each is a `label` and the keys that it changes.
+    series: list[dict[str, Any]] = []
+    #: Keys for a run whose trained network each point starts from.
+    pretrain: dict[str, Any] | None = None
+    title: str = ""
+    log_x: bool = False
+    log_y: bool = False
+    #: Draw the paper's estimate of the best possible generalisation.
+    formula: bool = False
+    #: Draw the paper's points for these widths.
+    published: Literal["generalisation", "robustness"] | None = None
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        known = [*Experiment.model_fields, *SHAPE_KEYS, "step"]
+        if self.x not in known:
+            raise ValueError(f"sweep.x names no key: '{self.x}'.{suggestion(self.x, known)}")
+        if (self.x == "step") == bool(self.values):
+            raise ValueError("sweep.values must list the values of x, unless x is 'step'.")
+        if len(set(self.values)) < len(self.values):
+            raise ValueError("sweep.values holds a value twice.")
+        if self.x == "step" and self.y in ("measured_test_cost", "gradient_size"):
+            raise ValueError(f"{self.y} is not recorded step by step.")
+        labels = [str(series.get("label", "")) for series in self.series]
+        if len(set(labels)) < len(labels):
+            raise ValueError("Each series needs a label of its own.")
+        if self.formula and self.x != "pairs":
+            raise ValueError("The formula is for a sweep whose x is 'pairs'.")
+        if max(1, len(labels)) * max(1, len(self.values)) * self.runs > MAX_POINTS:
+            raise ValueError(f"The sweep is past the size limit of {MAX_POINTS:,} runs.")
+        return self
+
+
+class Point(NamedTuple):
+    #: Unique in the sweep, and fit for a file name.
+    name: str
+    series: str
+    x: Any
+    run: int
+    experiment: Experiment
+    pretrain: Experiment | None
+
+
+@dataclass(frozen=True)
+class Sweep:
+    base: dict[str, Any]
+    table: Table
+
+    @classmethod
+    def load(cls, file: Path) -> "Sweep":
+        file = locate(file)
+        base = read_values(file)
+        table = base.pop("sweep", None)
+        if not isinstance(table, dict):
+            raise InputError(
+                f"{file} has no [sweep] table. Run a single experiment with `qnn train`."
+            )
+        parsed = Table.parse(table)
+        series = [with_absolute_paths(each, file.absolute().parent) for each in parsed.series]
+        return cls(base, parsed.model_copy(update={"series": series}))
+
+    def points(self) -> list[Point]:
+        table, points = self.table, []
+        for s, series in enumerate(table.series or [{}]):
+            changes = {key: value for key, value in series.items() if key != "label"}
+            for v, x in enumerate(table.values or [None]):
+                values = _with_widths(self.base | changes | ({} if x is None else {table.x: x}))
+                first = assemble(values)
+                if not first.repeatable:
+                    raise InputError(
+                        "A sweep runs on simulators. On IBM, use `qnn train` for each run."
+                    )
+                for run in range(table.runs):
+                    experiment = first.model_copy(update={"seed": first.seed + run})
+                    label = str(series.get("label", ""))
+                    pretrain = self._pretraining(experiment)
+                    points.append(Point(f"{s}-{v}-{run}", label, x, run, experiment, pretrain))
+        return points
+
+    def _pretraining(self, experiment: Experiment) -> Experiment | None:
+        """The point's network and task, with training settings of its own."""
+        if self.table.pretrain is None:
+            return None
+        training = set(experiment.settings.model_fields_set) - {"seed"}
+        shared = experiment.model_dump(exclude=training, exclude_unset=True)
+        return Experiment.parse(shared | self.table.pretrain)
+
+
+def _with_widths(values: dict[str, Any]) -> dict[str, Any]:
+    shape = [values.pop(key, None) for key in SHAPE_KEYS]
+    if shape == [None, None]:
+        return values
+    width, depth = shape
+    if "widths" in values or not (
+        isinstance(width, int) and isinstance(depth, int) and 0 < depth < 10**4
+    ):
+        raise InputError("A sweep takes either widths, or both width and depth as whole numbers.")
+    return values | {"widths": [width] * (depth + 1)}

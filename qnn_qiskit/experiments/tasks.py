@@ -1,0 +1,159 @@
+"""An experiment's starting network, training pairs and test pairs."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.stats import unitary_group
+
+from qnn_qiskit.errors import InputError
+from qnn_qiskit.experiments.experiment import Experiment
+from qnn_qiskit.files.operators import read_channel, read_unitary
+from qnn_qiskit.files.states import read_states
+from qnn_qiskit.model.architecture import Architecture, parse_widths
+from qnn_qiskit.model.network import Network
+from qnn_qiskit.model.pairs import Pairs
+from qnn_qiskit.model.seeds import stream
+from qnn_qiskit.model.states import check_count, haar_states
+
+DEFAULT_TEST_PAIRS = 100
+MOST_DEFAULT_PAIRS = 100
+RANDOM_CHANNEL_RANK = 2
+
+
+def starting_network(experiment: Experiment) -> Network:
+    if experiment.init is None:
+        return Network.random(
+            parse_widths(experiment.widths),
+            ansatz=experiment.ansatz,
+            connections=experiment.connections,
+            levels=experiment.levels,
+            seed=experiment.seed,
+        )
+    network, given = Network.load(experiment.init), experiment.model_fields_set
+    if "widths" in given and parse_widths(experiment.widths) != network.widths:
+        raise InputError(
+            f"{experiment.init} has widths {network.architecture.name}, not {experiment.widths}."
+        )
+    return network.to_ansatz(experiment.ansatz) if "ansatz" in given else network
+
+
+def pair_count(experiment: Experiment, architecture: Architecture) -> int:
+    """A unitary is pinned down by as many random pairs as its dimension; twice that is safer."""
+    if experiment.task == "denoising":
+        return experiment.pairs or MOST_DEFAULT_PAIRS
+    return experiment.pairs or min(2 * architecture.dimensions[0], MOST_DEFAULT_PAIRS)
+
+
+def task_pairs(experiment: Experiment, architecture: Architecture) -> tuple[Pairs, Pairs | None]:
+    """The training pairs, and the test pairs if there can be any."""
+    seed = experiment.seed if experiment.task_seed is None else experiment.task_seed
+    maker = _Maker(experiment, architecture, partial(stream, seed))
+    training, test = maker.denoising() if experiment.task == "denoising" else maker.mapped()
+    return maker.corrupt(training), test
+
+
+class _Maker:
+    def __init__(
+        self,
+        experiment: Experiment,
+        architecture: Architecture,
+        rng: Callable[[str], np.random.Generator],
+    ) -> None:
+        self.experiment, self.architecture, self.rng = experiment, architecture, rng
+        self.before, self.after = architecture.dimensions[0], architecture.dimensions[-1]
+        self.count = pair_count(experiment, architecture)
+        self.test_count = experiment.test_pairs or DEFAULT_TEST_PAIRS
+        self.reading: dict[str, Any] = {
+            "qubit_order": experiment.qubit_order,
+            "radix": architecture.levels,
+        }
+
+    def mapped(self) -> tuple[Pairs, Pairs | None]:
+        given = self.experiment
+        inputs = self._read(given.inputs, self.before) if given.inputs else self._random_inputs()
+        if given.targets:
+            training, pairs_of = Pairs(inputs, self._read(given.targets, self.after)), None
+        else:
+            pairs_of = self._mapping()
+            training = pairs_of(inputs)
+        if given.test_inputs:
+            unseen = self._read(given.test_inputs, self.before)
+        else:
+            unseen = haar_states(self.test_count, self.before, self.rng("test inputs"))
+        if given.test_includes_training:
+            unseen = np.concatenate([inputs, unseen])[: self.test_count]
+        if given.test_targets:
+            return training, Pairs(unseen, self._read(given.test_targets, self.after))
+        return training, pairs_of(unseen) if pairs_of else None
+
+    def denoising(self) -> tuple[Pairs, Pairs]:
+        """Pairs of independently flipped GHZ states, tested against the clean state
+        (Bondarenko and Feldmann, arXiv:1910.09169)."""
+        width = self.architecture.widths[0]
+        if self.before != self.after or self.architecture.levels != 2:
+            raise InputError("Denoising needs as many output qubits as input qubits.")
+
+        def ghz_states(count: int, chance: float, label: str) -> np.ndarray:
+            check_count(count, self.before, "pairs")
+            flips = (self.rng(label).random((count, width)) < chance) @ 2 ** np.arange(width)
+            basis = np.eye(self.before)
+            return (basis[flips] + basis[self.before - 1 - flips]) / np.sqrt(2)
+
+        chance = self.experiment.flip_probability
+        return (
+            Pairs(
+                ghz_states(self.count, chance, "inputs"), ghz_states(self.count, chance, "targets")
+            ),
+            Pairs(
+                ghz_states(self.test_count, chance, "test inputs"),
+                ghz_states(self.test_count, 0, ""),
+            ),
+        )
+
+    def corrupt(self, pairs: Pairs) -> Pairs:
+        count = self.experiment.corrupted
+        if count == 0:
+            return pairs
+        if count > len(pairs):
+            raise InputError(f"corrupted is {count}, but there are only {len(pairs)} pairs.")
+        if pairs.inputs.circuits or pairs.targets.circuits:
+            raise InputError("corrupted needs states or a unitary given as numbers, not circuits.")
+        rng = self.rng("corruption")
+        rows = rng.permutation(len(pairs))[:count]
+        sides = [list(side.simulated) for side in (pairs.inputs, pairs.targets)]
+        for side in sides:
+            for row, state in zip(rows, haar_states(count, len(side[0]), rng), strict=True):
+                side[row] = state
+        return Pairs(*sides)
+
+    def _read(self, source: str, dimension: int) -> Any:
+        return read_states(source, dimension, states_in=self.experiment.states_in, **self.reading)
+
+    def _random_inputs(self) -> np.ndarray:
+        if not self.experiment.orthogonal:
+            return haar_states(self.count, self.before, self.rng("inputs"))
+        if self.count > self.before:
+            raise InputError(
+                f"At most {self.before} inputs can be orthogonal here, and pairs is {self.count}."
+            )
+        return unitary_group.rvs(self.before, random_state=self.rng("inputs"))[: self.count]
+
+    def _mapping(self) -> Callable[[Any], Pairs]:
+        given, before, after = self.experiment, self.before, self.after
+        if given.channel:
+            operators = read_channel(given.channel, before, after, **self.reading)
+            return partial(Pairs.from_channel, operators)
+        if (given.unitary or given.task == "unitary") and before != after:
+            raise InputError(
+                f"A unitary needs equal input and output widths, not {self.architecture.name}."
+            )
+        if given.unitary:
+            return partial(Pairs.from_unitary, read_unitary(given.unitary, before, **self.reading))
+        # The first columns of a Haar unitary: all of it, an isometry, or a channel's dilation.
+        rank = max(RANDOM_CHANNEL_RANK if given.task == "channel" else 1, before // after)
+        dilation = unitary_group.rvs(rank * after, random_state=self.rng("unitary"))[:, :before]
+        if dilation.shape == (before, before) and rank == 1:
+            return partial(Pairs.from_unitary, dilation)
+        return partial(Pairs.from_channel, dilation.reshape(rank, after, before))

@@ -1,0 +1,179 @@
+"""What a run will take, counted offline from the plan that training follows."""
+
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from qnn_qiskit.backends.choice import name_of, open_backend
+from qnn_qiskit.backends.circuit_backend import CircuitBackend
+from qnn_qiskit.backends.spending import FREE_PLAN_SECONDS
+from qnn_qiskit.circuits.cost import CostCircuit
+from qnn_qiskit.circuits.layers import check_compilable
+from qnn_qiskit.circuits.preparation import Preparation
+from qnn_qiskit.errors import InputError, notice
+from qnn_qiskit.model.architecture import Architecture
+from qnn_qiskit.model.network import Network
+from qnn_qiskit.model.pairs import Pairs
+from qnn_qiskit.training.checks import with_cost
+from qnn_qiskit.training.estimate import overlaps_of
+from qnn_qiskit.training.plan import Plan
+from qnn_qiskit.training.settings import Settings
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """With `shots="auto"` the run's totals are a ceiling, and the `least_` fields a floor."""
+
+    # The network, and one shot of its cost circuit, in the paper's terms.
+    perceptrons: int
+    parameters: int
+    qubits: int
+    hadamards: int
+    cswaps: int
+    cswaps_on_a_line: int
+    resets: int
+    two_qubit_gates: int
+    # The whole run.
+    steps: int
+    circuits: int
+    shots: int
+    jobs: int
+    qpu_seconds: float
+    least_shots: int
+    least_qpu_seconds: float
+    input_copies: int
+    target_copies: int
+    free_plan_share: float
+    price: float | None
+    # Where a device is named. `qubits`, `two_qubit_gates` and `resets` are then the device's too.
+    device: str | None = None
+    depth: int | None = None
+    duration_seconds: float | None = None
+    signal_loss: float | None = None
+
+
+def estimate_resources(
+    network: Network | Sequence[int],
+    pairs: Pairs | int,
+    *,
+    ansatz: str = "general",
+    price_per_minute: float | None = None,
+    **options: Any,
+) -> Forecast:
+    """What `train(network, pairs, **options)` will take. Offline, and with no account.
+
+    Widths (with `ansatz`) can stand for the network and a count for the pairs, so a network may
+    be far too large to simulate. "ibm:NAME" uses the calibration that comes with IBM's client.
+    """
+    settings = Settings.parse(options | {"backend": name_of(options.get("backend", "aer"))})
+    shape = (
+        network.architecture if isinstance(network, Network) else Architecture.of(network, ansatz)
+    )
+    return forecast(shape, pairs, settings, price_per_minute, options.get("backend"))[0]
+
+
+def forecast(
+    shape: Architecture,
+    pairs: Pairs | int,
+    settings: Settings,
+    price_per_minute: float | None = None,
+    given: Any = None,
+) -> tuple[Forecast, Plan]:
+    if shape.levels != 2:
+        raise InputError("Qudits have no circuits, so there is nothing to count.")
+    if price_per_minute is not None and not 0 <= price_per_minute < np.inf:
+        raise InputError(f"price_per_minute must be 0 or more, got {price_per_minute}.")
+    plan, circuits = _plan_and_circuits(shape, pairs, settings)
+    plan, has_reset, on_device = _on_device(plan, pairs, given)
+    plan.check_budget()
+    circuits = [replace(circuit, resets=has_reset) for circuit in circuits]
+    most, least = plan.course(), plan.course(growth=1.0)
+    seconds, width = most.spending.qpu_seconds, shape.widths[-1]
+    swap = settings.fidelity == "swap"
+
+    def copies(side: str) -> int:
+        return sum(shots * overlap.value.count(side) for overlap, shots in most.shots.items())
+
+    counted = Forecast(
+        perceptrons=len(shape.perceptrons),
+        parameters=sum(map(shape.parameters, shape.perceptrons)),
+        qubits=max(circuit.qubits for circuit in circuits),
+        hadamards={"swap": 2, "destructive": width, "inversion": 0}[settings.fidelity],
+        cswaps=width if swap else 0,
+        cswaps_on_a_line=width**2 if swap else 0,
+        resets=max(circuit.reset_count for circuit in circuits),
+        two_qubit_gates=max(circuit.two_qubit_gates for circuit in circuits),
+        steps=most.steps,
+        circuits=sum(most.bindings.values()),
+        shots=most.spending.shots,
+        jobs=most.spending.jobs,
+        qpu_seconds=seconds,
+        least_shots=min(least.spending.shots, most.spending.shots),
+        least_qpu_seconds=min(least.spending.qpu_seconds, seconds),
+        input_copies=copies("output"),
+        target_copies=copies("target"),
+        free_plan_share=seconds / FREE_PLAN_SECONDS,
+        price=None if price_per_minute is None else price_per_minute * seconds / 60,
+    )
+    return replace(counted, **on_device), plan
+
+
+def _plan_and_circuits(
+    shape: Architecture, pairs: Pairs | int, settings: Settings
+) -> tuple[Plan, list[CostCircuit]]:
+    takes_shots = settings.gradient != "backprop"
+    if isinstance(pairs, Pairs):
+        pairs.check_fit(shape)
+        settings = with_cost(settings, takes_shots, pairs.targets.pure)
+        plan = Plan(shape, len(pairs), settings, pairs.separate)
+        preparations = [
+            (Preparation.of(pairs.inputs, row), Preparation.of(pairs.targets, row))
+            for row in range(len(pairs) if pairs.separate else 1)
+        ]
+    elif isinstance(pairs, Integral) and 1 <= pairs <= 10**12:
+        plan = Plan(shape, int(pairs), with_cost(settings, takes_shots, pure_targets=True))
+        before, after = shape.widths[0], shape.widths[-1]
+        preparations = [(Preparation(before, before), Preparation(after, after))]
+    else:
+        raise InputError(f"pairs must be Pairs, or a count from 1 to 10^12, got {pairs!r}.")
+    return plan, [
+        CostCircuit(shape, *each, settings.fidelity, overlap)
+        for each in preparations
+        for overlap in overlaps_of(plan.settings.cost)
+    ]
+
+
+def _on_device(plan: Plan, pairs: Pairs | int, given: Any) -> tuple[Plan, bool, dict[str, Any]]:
+    """Open the backend as training would, which transpiles and submits nothing."""
+    settings, shape = plan.settings, plan.architecture
+    if not settings.device_name:
+        return plan, True, {}
+    try:
+        check_compilable(shape)
+    except InputError:
+        notice(f"{shape.name} is too large to transpile, so the forecast names no device.")
+        return plan, True, {}
+    if settings.kind == "ibm":
+        settings = settings.model_copy(update={"backend": f"fake:{settings.device_name}"})
+        if isinstance(given, str | None):
+            notice("Offline, the device's figures come from the snapshot in IBM's client.")
+    if not isinstance(pairs, Pairs):
+        # The circuit is the same for any pure states.
+        pairs = Pairs("0" * shape.widths[0], "0" * shape.widths[-1])
+    backend = open_backend(settings, shape, pairs, overlaps_of(settings.cost), given)
+    assert isinstance(backend, CircuitBackend)
+    with closing(backend):
+        facts: dict[str, Any] = {}
+        if backend.descriptions:
+            worst = min(backend.descriptions, key=lambda each: each.signal)
+            facts = backend.size._asdict() | {
+                "device": plan.settings.device_name,
+                "depth": worst.depth,
+                "duration_seconds": worst.duration,
+                "signal_loss": 1 - worst.signal,
+            }
+        return replace(plan, rates=backend.rates), backend.sampler.has_reset, facts

@@ -1,0 +1,144 @@
+"""Shot noise in both directions, from binomial quantiles, so it holds near F = 1 and at few shots."""
+
+from bisect import bisect_left
+from typing import Any
+
+import numpy as np
+from scipy.stats import beta
+
+from qnn_qiskit.backends.scores import z_score
+from qnn_qiskit.circuits.fidelity import lowest_score
+from qnn_qiskit.errors import InputError
+from qnn_qiskit.training.method import Method
+from qnn_qiskit.training.plan import Plan
+from qnn_qiskit.training.settings import Settings
+
+_MOST_SHOTS = 10**15
+
+
+def precision_for_shots(
+    shots: int,
+    *,
+    pairs: int = 1,
+    confidence: float = 0.95,
+    at: float | None = None,
+    fidelity: str = "swap",
+    gradient: str | None = None,
+    step_size: float | None = None,
+    ansatz: str = "general",
+) -> float:
+    """The distance from its mean within which an estimate falls, with this confidence.
+
+    Args:
+        shots: For each pair, at each point.
+        at: The cost's expected value. Without it, the worst case.
+        gradient: "shift", "forward" or "central" for one component of that gradient, not the
+            cost. A finite difference's bias is not included: see `best_step_size`.
+    """
+    z_score(confidence)
+    settings = Settings.parse(
+        {"fidelity": fidelity, "gradient": gradient or "central", "step_size": step_size}
+    )
+    scale = 1.0
+    if gradient is not None:
+        _check_gradient(gradient, ("shift", "forward", "central"))
+        scale = np.sqrt(2) / Method.of(settings, ansatz).span
+        # The shift rule's points are far from the current network, whatever its cost.
+        at = None if gradient == "shift" else at
+    trials, (share, span) = _trials(shots, pairs), _coin(fidelity, at)
+    # Clopper and Pearson's interval at the expected count, by its longer side.
+    rarer = min(share, 1 - share)
+    upper = beta.ppf((1 + confidence) / 2, rarer * trials + 1, (1 - rarer) * trials)
+    return float(scale * span * (upper - rarer))
+
+
+def shots_for_precision(precision: float, **options: Any) -> int:
+    """The fewest shots for which `precision_for_shots(shots, **options)` is at most `precision`."""
+    if not 0 < precision < np.inf:
+        raise InputError(f"precision must be above 0, got {precision}.")
+    candidates = range(1, _MOST_SHOTS)
+    place = bisect_left(
+        candidates, True, key=lambda n: precision_for_shots(n, **options) <= precision
+    )
+    if place == len(candidates):
+        raise InputError(f"A precision of {precision} needs more than {_MOST_SHOTS:.0e} shots.")
+    return candidates[place]
+
+
+def best_step_size(
+    shots: int,
+    *,
+    pairs: int = 1,
+    at: float | None = None,
+    fidelity: str = "swap",
+    gradient: str = "forward",
+    ansatz: str = "general",
+) -> float:
+    """The ε that minimises a gradient component's squared bias plus its shot noise's variance.
+
+    The bias is taken at its bound. Along one direction the cost is at most a sinusoid of amplitude
+    ½ and frequency ω (2 for a Pauli coefficient, 1 for an angle), so |C''| ≤ ω²/2, |C'''| ≤ ω³/2.
+    """
+    _check_gradient(gradient, ("forward", "central"))
+    Settings.parse({"fidelity": fidelity})
+    trials, (share, span) = _trials(shots, pairs), _coin(fidelity, at)
+    # One more success and failure keep the variance above 0 at F = 1, which the shifted points leave.
+    share = (share * trials + 1) / (trials + 2)
+    variance = span**2 * share * (1 - share) / trials
+    frequency = 2 if ansatz == "general" else 1
+    if gradient == "forward":
+        best = (8 * variance / (frequency**2 / 2) ** 2) ** (1 / 4)
+    else:
+        best = (9 * variance / (frequency**3 / 2) ** 2) ** (1 / 6)
+    return float(min(best, np.pi / (2 * frequency)))
+
+
+def shot_noise(
+    plan: Plan, precision: float | None, confidence: float, at: float | None
+) -> dict[str, Any] | None:
+    """All of the above for the first step of a plan that measures the fidelity with shots."""
+    if not plan.takes_shots or plan.settings.cost != "fidelity":
+        return None
+    gradient, ansatz, shots = plan.method.gradient, plan.architecture.ansatz, plan.first_shots
+    shared: dict[str, Any] = {
+        "pairs": plan.batch_pairs,
+        "at": at,
+        "fidelity": plan.settings.fidelity,
+    }
+    wanted = {"cost": shared | {"confidence": confidence}}
+    if gradient != "spsa":
+        step_size = None if gradient == "shift" else plan.method.step_size
+        wanted["gradient"] = wanted["cost"] | {
+            "gradient": gradient,
+            "step_size": step_size,
+            "ansatz": ansatz,
+        }
+    report: dict[str, Any] = {"shots_a_binding": shots, "confidence": confidence}
+    for name, options in wanted.items():
+        report[f"{name}_precision"] = precision_for_shots(shots, **options)
+        if precision is not None:
+            report[f"shots_for_{name}_precision"] = shots_for_precision(precision, **options)
+    for name in ("forward", "central"):
+        report[f"best_{name}_step_size"] = best_step_size(
+            shots, gradient=name, ansatz=ansatz, **shared
+        )
+    return report
+
+
+def _coin(fidelity: str, at: float | None) -> tuple[float, float]:
+    """The chance that a shot scores 1, and the distance between the two scores."""
+    low = lowest_score(fidelity)
+    if at is not None and not 0 <= at <= 1:
+        raise InputError(f"at is a cost, from 0 to 1, got {at}.")
+    return 0.5 if at is None else (at - low) / (1 - low), 1 - low
+
+
+def _trials(shots: int, pairs: int) -> float:
+    if not (shots >= 1 and pairs >= 1):
+        raise InputError(f"shots and pairs must be 1 or more, got {shots} and {pairs}.")
+    return float(shots) * pairs
+
+
+def _check_gradient(gradient: str, known: tuple[str, ...]) -> None:
+    if gradient not in known:
+        raise InputError(f"gradient must be one of {', '.join(known)} here, got {gradient!r}.")

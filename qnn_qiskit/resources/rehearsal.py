@@ -1,0 +1,115 @@
+"""Training to a target on the exact backend, to see what it takes before paying for it."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qnn_qiskit.backends.choice import name_of
+from qnn_qiskit.backends.options import BackendOptions
+from qnn_qiskit.backends.spending import Spending
+from qnn_qiskit.errors import InputError, notice
+from qnn_qiskit.model.network import Network
+from qnn_qiskit.model.pairs import Pairs
+from qnn_qiskit.resources.forecast import forecast
+from qnn_qiskit.training.plan import Plan
+from qnn_qiskit.training.settings import Settings
+from qnn_qiskit.training.train import Run
+
+DEFAULT_SEEDS = 11
+MAX_SEEDS = 1000
+
+
+class Spread(NamedTuple):
+    """Quartiles over the seeds. A failed run counts as endless, so a quartile may be None."""
+
+    low: float | None
+    median: float | None
+    high: float | None
+
+
+@dataclass(frozen=True)
+class Rehearsal:
+    seeds: int
+    #: The share of runs whose steps or budget ran out before the target.
+    failed: float
+    steps: Spread
+    shots: Spread
+    qpu_seconds: Spread
+    #: Exact, where the runs stopped, failed ones included.
+    cost: Spread
+    test_fidelity: Spread
+
+
+def rehearse(
+    network: Network | Sequence[int],
+    pairs: Pairs,
+    *,
+    target: float,
+    seeds: int = DEFAULT_SEEDS,
+    ansatz: str = "general",
+    test_pairs: Pairs | None = None,
+    **options: Any,
+) -> Rehearsal:
+    """Run `train(network, pairs, target=target, **options)` for several seeds, with shot noise but
+    no gate noise. Given widths (and `ansatz`), each seed also starts from its own network."""
+    given = options.get("backend", "aer")
+    settings = Settings.parse(options | {"backend": name_of(given), "target": target})
+    starts = [
+        (
+            seed,
+            network
+            if isinstance(network, Network)
+            else Network.random(network, ansatz=ansatz, seed=seed),
+            pairs,
+            test_pairs,
+        )
+        for seed in seed_range(settings.seed or 0, seeds)
+    ]
+    return rehearsal(forecast(starts[0][1].architecture, pairs, settings, given=given)[1], starts)
+
+
+def seed_range(first: int, seeds: int) -> range:
+    if not 1 <= seeds <= MAX_SEEDS:
+        raise InputError(f"seeds must be from 1 to {MAX_SEEDS:,}, got {seeds}.")
+    return range(first, first + seeds)
+
+
+def rehearsal(plan: Plan, starts: Iterable[tuple[int, Network, Pairs, Pairs | None]]) -> Rehearsal:
+    """`plan` has the rates of the backend that the real run will use."""
+    settings = plan.settings
+    if (
+        settings.device_name
+        or settings.kind == "ibm"
+        or settings.depolarising
+        or settings.readout_error
+    ):
+        notice(
+            "The rehearsal has no gate noise. With it, the measured cost may never reach the target."
+        )
+    kept = (set(Settings.model_fields) - set(BackendOptions.model_fields)) | {"fidelity"}
+    # The budget is the real backend's to judge, so here it only bounds the steps.
+    exact = settings.model_dump(include=kept) | {
+        "backend": "exact",
+        "steps": plan.course(1.0).steps,
+    }
+    reached, finals = [], []
+    for seed, network, pairs, test_pairs in starts:
+        result = Run(network, pairs, Settings(**exact, seed=seed), test_pairs).to_the_end()
+        spent = Spending()
+        if plan.takes_shots:
+            each = (plan.step_spending(row.shots_a_binding) for row in result.history[:-1])
+            spent = sum(each, plan.final_spending)
+        done = result.stopped == "target" and settings.budget.allows(spent)
+        reached.append([result.steps, spent.shots, spent.qpu_seconds] if done else [np.inf] * 3)
+        finals.append(
+            [result.cost, np.inf if result.test_fidelity is None else result.test_fidelity]
+        )
+    table = np.hstack([reached, finals])
+    return Rehearsal(len(table), float(np.isinf(table[:, 0]).mean()), *map(_spread, table.T))
+
+
+def _spread(values: np.ndarray) -> Spread:
+    quartiles = np.quantile(values, [0.25, 0.5, 0.75], method="inverted_cdf")
+    return Spread(*(float(each) if np.isfinite(each) else None for each in quartiles))
