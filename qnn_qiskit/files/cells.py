@@ -32,10 +32,11 @@ def split_rows(text: str, name: str) -> list[Row]:
     if text.count("\n") > MAX_LINES:
         raise InputError(f"{name} is past the size limit of {MAX_LINES:,} lines.")
     # Counting separators is quick, and no table has more than two of a kind for each number.
-    check_size((max(map(text.count, ",;\t.")) // 2,), name, MAX_TEXT_NUMBERS)
+    separators = max(map(text.count, (",", ";", "\t", ".", "0 ", "1 ")))
+    check_size((separators // 2,), name, MAX_TEXT_NUMBERS)
     if len(re.findall("^# name: ", text, re.MULTILINE)) > 1 or "\n# ndims: " in text:
         raise InputError(f"{name} is Octave text with more than one matrix. Save it with save -v7.")
-    text = re.sub(r'\A"?sep=.*', "", _COMMENT.sub("", text))
+    text = re.sub(r'\A"?sep=."?\n', "\n", _COMMENT.sub("", text))
     text = text.replace("−", "-").replace("–", "-")
     if re.match(r"\s*\{", text):
         text = text.replace("{", "[").replace("}", "]")

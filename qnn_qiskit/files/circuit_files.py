@@ -91,7 +91,8 @@ def _refusing(message: str) -> Iterator[None]:
     except (KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # A panic in Qiskit's Rust code is not an Exception.
-        detail = printed.getvalue() or str(error).strip("'\"") or _syntax_error(error)
+        detail = printed.getvalue() or getattr(error, "message", str(error))
+        detail = detail.strip('"\n') or _syntax_error(error)
         detail = re.sub(r"^(?:<input>:|L)?(\d+)[,:]C?\d+:", r"line \1:", detail)
         raise InputError(f"{message}: {detail.splitlines()[0][:200].rstrip('.')}.") from None
 

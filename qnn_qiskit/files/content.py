@@ -58,6 +58,8 @@ class Content:
 
 def to_number(cell: str) -> complex | None:
     """A number as NumPy, MATLAB, Julia, Mathematica, Fortran or a spreadsheet writes it."""
+    if len(cell) > 200:
+        return None
     if cell.startswith("(") and not re.search("[ijIJ]", cell):
         # A spreadsheet's (0.5) is negative, and Python's is not.
         return None

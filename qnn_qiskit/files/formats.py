@@ -44,6 +44,8 @@ def load(source: str, dimension: int) -> Content | list[QuantumCircuit]:
         return read_qpy(data, path)
     else:
         text = plain_spaces(read_text(path))
+        if not text.strip():
+            raise InputError(f"{path} is empty.")
         if _is_qasm(text, path):
             return read_qasm(text, path)
         content = _from_text(text, path, variable, dimension)
@@ -63,8 +65,6 @@ def _is_qasm(text: str, path: Path) -> bool:
 
 
 def _from_text(text: str, path: Path, variable: str | None, dimension: int) -> Content:
-    if not text.strip():
-        raise InputError(f"{path} is empty.")
     if path.suffix.lower() == ".json" or re.match(r'\s*\{\s*"', text):
         return read_json(text, path, variable, dimension)
     if variable:

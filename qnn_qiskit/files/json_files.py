@@ -11,6 +11,14 @@ from qnn_qiskit.files.content import MAX_TEXT_NUMBERS, Content, Shape, check_siz
 
 _PARTS = (("re", "im"), ("real", "imag"), ("real", "imaginary"))
 _MAX_AXES = 5
+# By the character at which the parser stopped.
+_CAUSES = {
+    "": "it is cut short",
+    **dict.fromkeys("“”'", 'text must be in straight double quotes (")'),
+    **dict.fromkeys("]}", "a comma after the last item, or a wrong bracket"),
+    **dict.fromkeys("/#", "comments are not allowed"),
+    "\\": "a stray backslash, or a code page other than UTF-8",
+}
 
 
 def read_json(text: str, path: Path, variable: str | None, dimension: int) -> Content:
@@ -19,8 +27,7 @@ def read_json(text: str, path: Path, variable: str | None, dimension: int) -> Co
     try:
         value = json.loads(text, parse_int=float, object_pairs_hook=lambda p: _object(p, path))
     except json.JSONDecodeError as error:
-        smart = text[error.pos : error.pos + 1] in ("“", "”")
-        cause = 'smart quotes must be straight ones (")' if smart else error.msg
+        cause = _CAUSES.get(text[error.pos : error.pos + 1], error.msg)
         raise InputError(f"{path}, line {error.lineno}: not valid JSON: {cause}.") from None
     except RecursionError:
         raise InputError(f"{path} is nested too deeply to be an array.") from None

@@ -14,7 +14,8 @@ _WORD = re.compile(r"[^\W\d_]{3}")
 _KET = re.compile(r"\|\d+[>⟩]")
 # Formulas and marks for missing values are made of letters, but stand where numbers should.
 _FAILED_NUMBER = re.compile(
-    r"^(?:#[A-Z/0]+[!?]?|#+|n/?a|none|null|true|false|\?+)$|√|π|\bpi\b|\b(?:sqrt|exp|cos|sin|complex\d*|float\d*)\(",
+    r"^(?:#[A-Z/0]+[!?]?|#+|n/?a|none|null|true|false|\?+)$|√|π|\bpi\b"
+    r"|\b(?:sqrt|exp|cos|sin|complex\d*|float\d*)\(",
     re.IGNORECASE,
 )
 
@@ -24,7 +25,9 @@ def read_table(text: str, name: str) -> Content:
     if not rows:
         raise InputError(f"{name} holds no data, only comments or empty rows.")
     width = Counter(len(row.cells) for row in reversed(rows)).most_common(1)[0][0]
-    start = next((i for i, row in enumerate(rows) if not _is_heading(row, width, name)), None)
+    named_rows = bool(rows[-1].cells[0]) and _is_name(rows[-1].cells[0])
+    data = (i for i, row in enumerate(rows) if not _is_heading(row, width, named_rows, name))
+    start = next(data, None)
     if start is None:
         raise InputError(
             f"{name} holds no numbers or labels: line {rows[-1].line} starts with "
@@ -36,10 +39,12 @@ def read_table(text: str, name: str) -> Content:
         header, rows = rows[0].cells, rows[1:]
     cells = _rectangle(rows, name)
     if _has_index(cells, header):
-        _check_basis_order(list(cells[:, 0]), name)
+        # A shuffled index is harmless unless the rows are the amplitudes of a basis.
+        if all(re.fullmatch(r"\D*[01]+\D*", cell) for cell in cells[:, 0]):
+            _check_order(list(cells[:, 0]), name)
         cells = cells[:, 1:]
     header = header[-cells.shape[1] :]
-    _check_basis_order(header, name)
+    _check_order(header, name)
     content = Content(name, cells, [row.line for row in rows])
     if len(header) == cells.shape[1] and _names_real_and_imaginary_parts(header):
         parts = content.numbers()
@@ -68,25 +73,24 @@ def _is_name(cell: str) -> bool:
     return bool(_WORD.search(cell)) or not re.match(r"[-+(]*\d", cell)
 
 
-def _is_heading(row: Row, width: int, name: str) -> bool:
+def _is_heading(row: Row, width: int, named_rows: bool, name: str) -> bool:
     """A title or a header. In doubt a row is data, so that a typo in it is reported."""
     filled = [cell for cell in row.cells if cell]
     values = [cell for cell in filled if not _is_name(cell)]
     words = [cell for cell in filled if _WORD.search(cell) and _is_name(cell)]
     if width == 1 or len(filled) == 1 and _KET.fullmatch(filled[0]):
         # Above a column of labels, 'x0' or 'rrk' is more likely a typo than a header.
-        wordy = any(len(re.findall(r"[^\W\drl_]", cell)) > 2 for cell in words)
-        if not wordy or not _is_name(filled[0]):
-            return False
-    elif values and not (
-        _is_name(filled[0])
-        and words
-        and (len(words) > len(values) or len(filled) != width and len(values) < width - 1)
-    ):
+        return _is_name(filled[0]) and len(re.findall(r"[^\W\drl_]", "".join(words))) > 2
+    if not values:
+        return True
+    # What is left to accept is a title split at its spaces, such as 'States of 2 qubits'.
+    if named_rows or filled[0] in values or any(re.search(r"[.,]\d|\d[ij]", v) for v in values):
         return False
-    if any(to_number(cell) is not None for cell in values):
+    too_short = len(filled) != width and len(values) < width - 1
+    is_title = len(words) > len(values) or bool(words) and too_short
+    if is_title:
         notice(f"{name}: skipped line {row.line} as a title.")
-    return True
+    return is_title
 
 
 def _counts(cells: list[str]) -> bool:
@@ -123,8 +127,8 @@ def _rectangle(rows: list[Row], name: str) -> np.ndarray:
     for row in rows:
         if len(row.cells) != width:
             raise InputError(
-                f"{name}, line {row.line} ('{' '.join(row.cells)[:40]}') has {len(row.cells)} "
-                f"values where other rows have {width}. If it is not data, start it with #."
+                f"{name}, line {row.line} ('{' '.join(row.cells)[:40]}') has length "
+                f"{len(row.cells)}, but other rows have {width}. If it is no data, start it with #."
             )
     return np.array([row.cells for row in rows], dtype=object)
 
@@ -143,11 +147,17 @@ def _has_index(cells: np.ndarray, header: list[str]) -> bool:
     return _counts(first) and int(first[-1]) > 1
 
 
-def _check_basis_order(names: list[str], name: str) -> None:
-    bits = [cell.strip("|>⟩") for cell in names]
-    is_basis = all(re.fullmatch("[01]+", each) and 2 ** len(each) == len(bits) for each in bits)
-    if is_basis and bits != sorted(bits):
-        raise InputError(f"{name} lists the basis as {', '.join(bits[:4])}. Sort it upwards.")
+def _check_order(names: list[str], name: str) -> None:
+    """Values are read by position, so names such as |01>, |00> or c1, c0 must not say otherwise."""
+    found = [re.fullmatch(r"(\D*)([0-9]{1,9})(\D*)", cell) for cell in names]
+    if len({each and (each[1], each[3]) for each in found}) != 1:
+        return
+    numbers = [each[2] for each in found if each]
+    ascending = sorted(numbers, key=int)
+    if numbers != ascending and _counts(ascending):
+        raise InputError(
+            f"{name} has entries out of order ({', '.join(names[:4])}). Sort it by their numbers."
+        )
 
 
 def _names_real_and_imaginary_parts(header: list[str]) -> bool:

@@ -88,7 +88,11 @@ def _decode(data: bytes, path: Path) -> tuple[str, bool]:
         raise InputError(f"{path} is not text, or mixes encodings. Save it as plain UTF-8 text.")
     # Joined files have marks in the middle, and DOS tools end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").removesuffix("\x1a")
-    return text.replace("\r\n", "\n").replace("\r", "\n"), guessed
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if text.startswith("```"):
+        # Copied from a README with its code fence.
+        text = re.sub("(?m)^```.*", "", text)
+    return text, guessed
 
 
 def _encoding(data: bytes) -> str:
