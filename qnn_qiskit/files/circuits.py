@@ -1,5 +1,6 @@
 """Users' circuits, checked and cut down to their gates so that they can run inside ours."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 from qiskit import QuantumCircuit
@@ -8,7 +9,7 @@ from qiskit.circuit import ControlFlowOp, Gate, Instruction, Operation
 from qnn_qiskit.errors import InputError, notice
 
 MAX_GATES = 100_000
-_MAX_NESTING = 50
+MAX_NESTING = 20
 
 
 def as_gates(circuit: QuantumCircuit, name: str, *, from_zero: bool = False) -> QuantumCircuit:
@@ -62,8 +63,10 @@ def _check_definitions(circuit: QuantumCircuit, name: str) -> None:
     while waiting:
         body, depth = waiting.pop()
         count += len(body.data)
-        if count > MAX_GATES or depth > _MAX_NESTING:
-            raise InputError(f"{name} is past the size limit of {MAX_GATES:,} gates.")
+        if count > MAX_GATES or depth > MAX_NESTING:
+            raise InputError(
+                f"{name} is past the size limit of {MAX_GATES:,} gates, nested {MAX_NESTING} deep."
+            )
         for instruction in body.data:
             operation = instruction.operation
             if isinstance(operation, ControlFlowOp):
@@ -71,6 +74,8 @@ def _check_definitions(circuit: QuantumCircuit, name: str) -> None:
                     f"{name} has control flow ({operation.name}). It must hold gates only, with "
                     "no mid-circuit measurement."
                 )
+            if any(isinstance(p, float) and not math.isfinite(p) for p in instruction.params):
+                raise InputError(f"{name}: an angle of '{operation.name}' is NaN or infinite.")
             if _is_basic(operation):
                 continue
             if operation.definition is None:
@@ -80,8 +85,8 @@ def _check_definitions(circuit: QuantumCircuit, name: str) -> None:
 
 def _is_basic(operation: Operation) -> bool:
     """Whether Qiskit knows what it does without a definition, which could be slow to build."""
-    return (
-        not isinstance(operation, Instruction)
-        or operation.name in ("measure", "reset", "barrier", "delay", "state_preparation")
-        or (isinstance(operation, Gate) and hasattr(operation, "__array__"))
-    )
+    if not isinstance(operation, Instruction):
+        return True
+    if isinstance(operation, Gate):
+        return operation.base_class.__module__.startswith("qiskit.circuit.library")
+    return operation.name in ("measure", "reset", "barrier", "delay")

@@ -11,6 +11,7 @@ from qnn_qiskit.files.states import read_states
 
 QASM2 = 'OPENQASM 2.0;\ninclude "qelib1.inc";\nqreg q[2];\ncreg c[2];\n'
 QASM3 = 'OPENQASM 3.0;\ninclude "stdgates.inc";\nqubit[2] q;\nbit[2] c;\n'
+DOUBLING = "".join(f"gate g{n + 1} a {{g{n} a; g{n} a;}}" for n in range(40))
 
 
 def dumped(circuits):
@@ -65,6 +66,8 @@ REFUSED = [
     (QASM2 + "x q[0]; reset q[0];", "resets"),
     (QASM2 + "opaque magic a; magic q[0];", "no definition"),
     (QASM2 + "hh q[0];", "line 5.*hh"),
+    (QASM2 + "rx(1e999) q[0];", "infinite"),
+    (QASM2 + "gate g0 a {x a;}" + DOUBLING + "g40 q[0];", "100,000 gates"),
     (QASM2 + "qreg r[1000000000];", "size limit"),
     (QASM3 + "c[0] = measure q[0]; if (c[0]) x q[1];", "control flow"),
     (QASM3 + "h q[0]\nh q[1];", "line 6"),
