@@ -18,14 +18,17 @@ from qiskit_aer.library import SaveProbabilities
 from qnn_qiskit.backends.noise import simple_noise
 from qnn_qiskit.backends.options import BackendOptions
 from qnn_qiskit.backends.sampler import Pub, Sampler, Samples, draw
+from qnn_qiskit.backends.cores import local_cores
 from qnn_qiskit.errors import InputError, RunStopped
 from qnn_qiskit.model.seeds import stream
 
 MAX_QUBITS = 24
 # Aer seeds shot s of binding b with seed + 2113 b + s, so longer runs would share random numbers.
 SHOTS_A_RUN = 2000
-# Aer copies the circuit for each binding, so this many gates at once bounds its memory.
+# Where Aer copies the circuit for each binding, this many gates at once bounds its memory.
 _GATES_A_RUN = 200_000
+# Fewer do not repay handing Aer the circuit once more.
+_LEAST_BINDINGS_A_CORE = 32
 # A gate's fixed cost, in amplitudes.
 _GATE_OVERHEAD = 256
 
@@ -80,11 +83,13 @@ class AerSampler(Sampler):
         points, point_of = _distinct(pub.by_point)
         pairs, pair_of = _distinct(pub.by_pair)
         distinct = Pub(circuit, points, pairs)
+        # Binding as it runs spares Aer a copy of the circuit for each binding.
+        options = {"method": way, "shots": 1, "runtime_parameter_bind_enable": not self.gate_noise}
         table = np.array(
             [
                 experiment.data.probabilities
-                for values in _chunks(distinct)
-                for experiment in self._run(circuit, values, method=way, shots=1)
+                for values in _chunks(distinct, _GATES_A_RUN * (1 if self.gate_noise else 10))
+                for experiment in self._run(circuit, values, **options)
             ]
         )
         table = table.reshape(len(points), len(pairs), -1)[point_of][:, pair_of]
@@ -94,7 +99,7 @@ class AerSampler(Sampler):
         counts = np.zeros((len(pub), 2**pub.circuit.num_clbits), dtype=int)
         for done in range(0, shots, SHOTS_A_RUN):
             rows = iter(counts)
-            for values in _chunks(pub):
+            for values in _chunks(pub, _GATES_A_RUN):
                 experiments = self._run(
                     pub.circuit,
                     values,
@@ -114,8 +119,12 @@ class AerSampler(Sampler):
             noise_model=self.noise, max_parallel_experiments=0 if small else 1, **options
         )
         if circuit.num_parameters:
-            binds = [dict(zip(circuit.parameters, values.T.tolist(), strict=True))]
-            result = simulator.run(circuit, parameter_binds=binds).result()
+            shares = max(1, min(local_cores(), len(values) // _LEAST_BINDINGS_A_CORE))
+            binds = [
+                dict(zip(circuit.parameters, share.T.tolist(), strict=True))
+                for share in np.array_split(values, shares)
+            ]
+            result = simulator.run([circuit] * shares, parameter_binds=binds).result()
         else:
             result = simulator.run([circuit] * len(values)).result()
         if not result.success:
@@ -156,8 +165,8 @@ class _Forms:
         return circuit
 
 
-def _chunks(pub: Pub) -> Iterator[np.ndarray]:
-    size = max(2, _GATES_A_RUN // max(200, len(pub.circuit)))
+def _chunks(pub: Pub, gates: int) -> Iterator[np.ndarray]:
+    size = max(2, gates // max(200, len(pub.circuit)))
     for start in range(0, len(pub), size):
         yield pub.values(range(start, min(start + size, len(pub))))
 

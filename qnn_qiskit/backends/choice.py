@@ -104,10 +104,10 @@ def _open_sampler(
 
         return FakeSampler(given or fake_backend(options.device_name), options)
     if options.kind == "ibm":
-        from qnn_qiskit.backends.ibm.sampler import IbmSampler
-
         if folder is None:
             raise InputError("A run on IBM needs a folder for its journal. Pass out=.")
+        from qnn_qiskit.backends.ibm.sampler import IbmSampler
+
         return IbmSampler(options, folder, qubits, given)
     if given is None:
         raise InputError(f"{options.backend} was a Qiskit object. Pass it again, from Python.")

@@ -3,12 +3,13 @@
 from collections.abc import Callable
 from pathlib import Path
 
+from qnn_qiskit.backends.cores import local_cores
 from qnn_qiskit.errors import InputError, RunStopped
 from qnn_qiskit.experiments.observing import Record, Work, observe
 from qnn_qiskit.experiments.running import run_of
 from qnn_qiskit.experiments.sweep_file import Point, Sweep
 from qnn_qiskit.experiments.tables import summarise
-from qnn_qiskit.experiments.workers import local_cores, on_dask, on_processes
+from qnn_qiskit.experiments.workers import on_dask, on_processes
 from qnn_qiskit.files.stored import read_stored, write_csv, write_stored
 from qnn_qiskit.training.folder import SUMMARY_FILE, Identity, RunFolder
 

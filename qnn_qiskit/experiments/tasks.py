@@ -43,7 +43,7 @@ def pair_count(experiment: Experiment, architecture: Architecture) -> int:
     """A unitary is pinned down by as many random pairs as its dimension; twice that is safer."""
     if experiment.task == "denoising":
         return experiment.pairs or MOST_DEFAULT_PAIRS
-    return experiment.pairs or min(2 * architecture.dimensions[0], MOST_DEFAULT_PAIRS)
+    return experiment.pairs or min(max(8, 2 * architecture.dimensions[0]), MOST_DEFAULT_PAIRS)
 
 
 def task_pairs(experiment: Experiment, architecture: Architecture) -> tuple[Pairs, Pairs | None]:

@@ -19,10 +19,6 @@ CONNECT_SECONDS = 10
 Outcomes = Iterator[tuple[str, Any]]
 
 
-def local_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def on_processes(function: Callable[[Any], Any], tasks: dict[str, Any], workers: int) -> Outcomes:
     """A pool for each worker, since a pool in which one process dies fails all of its tasks."""
     waiting, attempts = deque(tasks), Counter[str]()

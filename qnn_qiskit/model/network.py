@@ -80,7 +80,10 @@ class Network:
         architecture = Architecture.of(widths, "general", connections, levels)
         architecture.check_size()
         expected = [len(layer) for layer in architecture.layers]
-        given = [len(layer) for layer in layers]
+        try:
+            given = [len(layer) for layer in layers]
+        except TypeError:
+            raise InputError("layers must be a list of layers, each a list of matrices.") from None
         if given != expected:
             raise InputError(
                 f"layers must hold {expected} perceptrons for widths {architecture.name}, "

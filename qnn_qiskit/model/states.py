@@ -1,5 +1,7 @@
 """A list of states, known as amplitudes or as the circuits that prepare them."""
 
+from collections.abc import Iterator
+from itertools import islice
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Number
@@ -122,7 +124,7 @@ def _listed(given: Any, name: str) -> Any:
         return np.asarray(given)
     if isinstance(given, list | tuple | np.ndarray):
         return [given] if len(given) and isinstance(given[0], Number) else given
-    return [given]
+    return list(islice(given, MAX_STATES + 1)) if isinstance(given, Iterator) else [given]
 
 
 def _one(thing: Any, name: str) -> np.ndarray:

@@ -4,20 +4,21 @@ from collections.abc import Iterator
 from dataclasses import astuple, replace
 
 from qnn_qiskit.errors import BudgetSpent, notice
+from qnn_qiskit.training.coordinates import Coordinates, Position
 from qnn_qiskit.training.gradients import Backprop, Differences, Measured
-from qnn_qiskit.training.optimisers import next_move
+from qnn_qiskit.training.optimisers import closing_move, next_move
 from qnn_qiskit.training.plan import Plan
 from qnn_qiskit.training.state import Row, State
 
-# `auto` shots grow while the noise is more than this share of the gradient, both squared.
-NOISE_SHARE = 1.0
 _SMOOTHING = 0.7
 
 
 def steps(
     plan: Plan, estimator: Backprop | Differences, state: State
-) -> Iterator[tuple[State, Row]]:
-    """Each step's row and the state after it, then the row of the trained network."""
+) -> Iterator[tuple[State, Row, Position]]:
+    """For each step, the state after it, its row, and where that row was measured. Then the same
+    for the trained network."""
+    coordinates = estimator.coordinates
     while not state.stopped:
         shots = plan.affordable(state.shots, state.spent)
         if state.steps >= plan.max_steps or shots is None:
@@ -29,39 +30,37 @@ def steps(
             notice(str(reason))
             state = replace(state, stopped="budget")
             break
-        row = _row(state, measured, shots)
-        state = _advanced(plan, estimator, state, measured, shots)
-        yield state, row
+        before, state = state, _advanced(plan, coordinates, state, measured, shots)
+        yield state, _row(before, measured, shots), before.position
+    if (move := closing_move(state.memory)) is not None:
+        state = replace(state, position=coordinates.move(state.position, move), memory={})
     try:
-        measured = estimator.cost(estimator.coordinates.network(state.position))
+        measured = estimator.cost(coordinates.network(state.position))
     except BudgetSpent as reason:
         notice(f"The trained network was not measured. {reason}")
-        yield state, Row(state.steps, None, None, 0, *astuple(state.spent))
+        yield state, Row(state.steps, None, None, 0, *astuple(state.spent)), state.position
         return
     row = _row(state, measured, plan.final[1] if plan.takes_shots else 0)
-    yield replace(state, spent=state.spent + measured.spending), row
+    yield replace(state, spent=state.spent + measured.spending), row, state.position
 
 
 def _advanced(
-    plan: Plan, estimator: Backprop | Differences, state: State, measured: Measured, shots: int
+    plan: Plan, coordinates: Coordinates, state: State, measured: Measured, shots: int
 ) -> State:
-    move, memory = next_move(plan.method, measured.gradient, state.memory, state.steps)
-    position = estimator.coordinates.move(state.position, move)
-    target, cost = plan.settings.target, measured.cost
+    gradient, cost, target = measured.gradient, measured.cost, plan.settings.target
+    move, memory = next_move(plan.method, gradient, cost.value, state.memory, state.steps)
+    position = coordinates.move(state.position, move)
     stopped = "target" if target and cost.value - cost.std_error >= target else None
     if not shots:
         return State(position, 0, state.steps + 1, memory=memory, stopped=stopped)
-    signal = (
-        _SMOOTHING * state.signal + float(measured.gradient @ measured.gradient) - measured.noise
-    )
+    # `auto` shots grow until the gradient is as long as its own noise.
+    signal = _SMOOTHING * state.signal + float(gradient @ gradient) - measured.noise
     noise = _SMOOTHING * state.noise + measured.noise * shots
-    wanted = plan.grown(state.shots, noise / (NOISE_SHARE * max(signal, 1e-12) * state.shots))
+    wanted = plan.grown(state.shots, noise / (max(signal, 1e-12) * state.shots))
     spent = state.spent + measured.spending
     return State(position, wanted, state.steps + 1, spent, memory, signal, noise, stopped)
 
 
 def _row(state: State, measured: Measured, shots: int) -> Row:
     spent, cost = state.spent + measured.spending, measured.cost
-    return Row(
-        state.steps, cost.value, cost.std_error, shots, spent.shots, spent.jobs, spent.qpu_seconds
-    )
+    return Row(state.steps, cost.value, cost.std_error, shots, spent.shots, spent.jobs, spent.qpu_seconds)

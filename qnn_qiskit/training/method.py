@@ -1,9 +1,45 @@
-"""A training method with every choice filled in."""
+"""A training method with every choice filled in, and the defaults that fill it.
+
+The defaults were tuned on 1-2-1, 2-2 and 2-3-2, with seeds from 1,000 up.
+"""
 
 from dataclasses import dataclass
 from math import pi
+from typing import NamedTuple
 
 from qnn_qiskit.training.settings import Settings
+
+
+class _Gradient(NamedTuple):
+    optimiser: str
+    #: In Pauli coefficients. An angle turns half as fast, so its differences are twice this.
+    step_size: float
+    #: A multiple of the learning rates below.
+    pace: float
+    first_shots: int
+    steps: int
+
+
+_GRADIENTS = {
+    "shift": _Gradient("cooled", pi / 4, 1.0, 40, 60),
+    "central": _Gradient("cooled", 0.4, 1.0, 64, 80),
+    "forward": _Gradient("ascent", 0.03, 0.7, 8192, 80),
+    "spsa": _Gradient("cooled", 0.06, 0.3, 256, 200),
+    "backprop": _Gradient("ascent", 0.1, 1.0, 0, 250),
+}
+
+_LEARNING_RATES = {
+    "general": {"cooled": 0.33, "momentum": 0.16, "ascent": 0.25, "adam": 0.025},
+    "compact": {"cooled": 1.4, "momentum": 0.75, "ascent": 1.2, "adam": 0.1},
+    "canonical": {"cooled": 4.0, "momentum": 2.0, "ascent": 2.8, "adam": 0.2},
+}
+# The other optimisers take this multiple of the steps to get as far.
+_SLOWER = 2
+# With the default ε of 0.1. The general ansatz's is the paper's.
+_BACKPROP_RATES = {"general": 1.0, "compact": 5.0, "canonical": 15.0}
+_MOMENTUM = {"cooled": 0.6, "momentum": 0.6, "ascent": 0.0, "adam": 0.7}
+# The canonical ansatz has half the directions or fewer, so it affords more shots for each.
+_CANONICAL_SHOTS = 1.8
 
 
 @dataclass(frozen=True)
@@ -22,19 +58,24 @@ class Method:
 
     @classmethod
     def of(cls, settings: Settings, ansatz: str) -> "Method":
-        g = settings.gradient
-        eps = settings.step_size or 0.1
-        span = eps if g == "forward" else 2 * eps
-        if g == "shift":
-            eps, span = (pi / 4, 1.0) if ansatz == "general" else (pi / 2, 2.0)
-        rate = 1.0 if g == "backprop" else 0.25 if ansatz == "general" else 1.5
+        gradient, usual = settings.gradient, _GRADIENTS[settings.gradient]
+        optimiser = settings.optimiser or usual.optimiser
+        # Plain ascent is the paper's rule, but angles are too badly scaled for it with shots.
+        slow = gradient == "forward" and ansatz != "general"
+        if settings.optimiser is None and optimiser == "ascent" and (settings.momentum or slow):
+            optimiser = "momentum"
+        rate = usual.pace * _LEARNING_RATES[ansatz][optimiser]
+        scale = 1 if ansatz == "general" or gradient == "backprop" else 2
+        step_size = settings.step_size or scale * usual.step_size
+        if gradient == "backprop" and optimiser != "adam":
+            rate = _BACKPROP_RATES[ansatz]
         return cls(
-            g,
-            settings.optimiser or ("ascent" if g == "backprop" else "momentum"),
+            gradient,
+            optimiser,
             settings.learning_rate or rate,
-            0.6 if settings.momentum is None else settings.momentum,
-            eps,
-            span,
-            64,
-            60,
+            _MOMENTUM[optimiser] if settings.momentum is None else settings.momentum,
+            step_size,
+            {"shift": scale, "forward": step_size}.get(gradient, 2 * step_size),
+            round(usual.first_shots * (_CANONICAL_SHOTS if ansatz == "canonical" else 1)),
+            usual.steps * (1 if optimiser == "cooled" else _SLOWER),
         )

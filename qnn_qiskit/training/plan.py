@@ -22,7 +22,7 @@ POINTS_A_COPY = 16
 FINAL_SHOTS = 2048
 SPSA_DIRECTIONS = 8
 # `auto` shots grow by at most this factor a step, and to at most this multiple of the first.
-GROWTH = 1.1
+GROWTH = 1.03
 MOST_GROWTH = 16
 # A run with a target and no steps gives up after this multiple of the default.
 PATIENCE = 4
@@ -150,8 +150,10 @@ class Plan:
         )
 
     def check_budget(self) -> None:
+        if not self.takes_shots:
+            return
         least = self.final_spending + self.step_spending(self.first_shots) * min(1, self.max_steps)
-        if self.takes_shots and not self.settings.budget.allows(least):
+        if not self.settings.budget.allows(least):
             raise InputError(
                 f"The budget is too small: one step and the final measurement take "
                 f"{least.shots:,} shots and {least.qpu_seconds:.4g} QPU seconds."

@@ -42,7 +42,7 @@ class Settings(CostOptions):
     gradient: Literal["shift", "forward", "central", "spsa", "backprop"] = Field(
         "shift", description="How the gradient is found. backprop needs the exact backend."
     )
-    optimiser: Literal["ascent", "momentum", "adam"] | None = Field(
+    optimiser: Literal["ascent", "momentum", "adam", "cooled"] | None = Field(
         None, description="How a gradient becomes a step."
     )
     steps: int | None = Field(
@@ -77,5 +77,5 @@ class Settings(CostOptions):
                 "Set learning_rate, or choose another gradient."
             )
         if self.optimiser == "ascent" and self.momentum:
-            raise ValueError("momentum needs the momentum or adam optimiser, not ascent.")
+            raise ValueError("momentum has no use with the ascent optimiser.")
         return self

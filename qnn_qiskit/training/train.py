@@ -20,6 +20,7 @@ from qnn_qiskit.model.seeds import fresh_seed
 from qnn_qiskit.model.storage import describe
 from qnn_qiskit.training import fingerprint, loop
 from qnn_qiskit.training.checks import check_inputs, check_plan, with_cost
+from qnn_qiskit.training.coordinates import Position
 from qnn_qiskit.training.estimate import overlaps_of
 from qnn_qiskit.training.folder import SUMMARY_FILE, Checkpoint, Identity, RunFolder
 from qnn_qiskit.training.gradients import Backprop, Differences, coordinates_of
@@ -150,12 +151,11 @@ class Run:
             return self._follow(start, loop.steps(plan, estimator, start.state), callback)
 
     def _follow(
-        self, start: Checkpoint, steps: Iterator[tuple[State, Row]], callback: Callback | None
+        self, start: Checkpoint, steps: Iterator[tuple[State, Row, Position]], callback: Callback | None
     ) -> Checkpoint:
         """Collect the history, and save it with the state whenever that is due."""
         checkpoint, due = start, 0.0
-        for state, row in steps:
-            measured_at = checkpoint.state.position
+        for state, row, measured_at in steps:
             start.history.append(row)
             checkpoint = Checkpoint(state, start.history, start.size)
             if self.folder and (began := time.monotonic()) >= due:
