@@ -16,7 +16,6 @@ from qnn_qiskit.errors import Detached, InputError, RunStopped
 
 app = typer.Typer(
     help="Train deep quantum neural networks on Aer and IBM hardware.",
-    no_args_is_help=True,
     add_completion=False,
     # A pretty traceback would print local variables, and one of them may be a token.
     pretty_exceptions_enable=False,
@@ -43,7 +42,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     logger, handler = logging.getLogger("qnn_qiskit"), _Notices()
     logger.addHandler(handler)
     try:
-        app(arguments, prog_name="qnn")
+        # Not standalone, so that a mistyped flag gets the same one-line message as other input.
+        sys.exit(app(arguments or ["--help"], prog_name="qnn", standalone_mode=False) or 0)
     except Detached as reason:
         errors.print(str(reason))
         if "--json" in arguments:
@@ -52,5 +52,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except (InputError, RunStopped, OSError) as error:
         errors.print(f"Error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except Exception as error:
+        # Typer's usage errors have had different base classes in different releases.
+        if not hasattr(error, "format_message"):
+            raise
+        errors.print(f"Error: {error.format_message()}")
+        sys.exit(2)
     finally:
         logger.removeHandler(handler)

@@ -58,11 +58,7 @@ class Architecture:
         levels: int = 2,
     ) -> "Architecture":
         widths = parse_widths(widths)
-        if ansatz not in ANSATZE:
-            raise InputError(
-                f"ansatz must be one of {', '.join(ANSATZE)}, got {ansatz!r}."
-                + suggestion(str(ansatz), ANSATZE)
-            )
+        check_ansatz(ansatz)
         if not _is_whole(levels) or not 2 <= levels <= MAX_LAYER_DIMENSION:
             raise InputError(f"levels must be from 2 to {MAX_LAYER_DIMENSION}, got {levels!r}.")
         if ansatz != "general" and (connections is not None or levels != 2):
@@ -168,6 +164,14 @@ class Architecture:
 
     def _is_final(self, perceptron: Perceptron) -> bool:
         return perceptron.layer == len(self.widths) - 2
+
+
+def check_ansatz(ansatz: str) -> None:
+    if ansatz not in ANSATZE:
+        raise InputError(
+            f"ansatz must be one of {', '.join(ANSATZE)}, got {ansatz!r}."
+            + suggestion(str(ansatz), ANSATZE)
+        )
 
 
 def parse_widths(widths: Sequence[int] | str) -> tuple[int, ...]:

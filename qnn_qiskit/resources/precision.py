@@ -9,6 +9,7 @@ from scipy.stats import beta
 from qnn_qiskit.backends.scores import z_score
 from qnn_qiskit.circuits.fidelity import lowest_score
 from qnn_qiskit.errors import InputError
+from qnn_qiskit.model.architecture import check_ansatz
 from qnn_qiskit.training.method import Method
 from qnn_qiskit.training.plan import Plan
 from qnn_qiskit.training.settings import Settings
@@ -36,6 +37,7 @@ def precision_for_shots(
             cost. A finite difference's bias is not included: see `best_step_size`.
     """
     z_score(confidence)
+    check_ansatz(ansatz)
     settings = Settings.parse(
         {"fidelity": fidelity, "gradient": gradient or "central", "step_size": step_size}
     )
@@ -80,6 +82,7 @@ def best_step_size(
     ½ and frequency ω (2 for a Pauli coefficient, 1 for an angle), so |C''| ≤ ω²/2, |C'''| ≤ ω³/2.
     """
     _check_gradient(gradient, ("forward", "central"))
+    check_ansatz(ansatz)
     Settings.parse({"fidelity": fidelity})
     trials, (share, span) = _trials(shots, pairs), _coin(fidelity, at)
     # One more success and failure keep the variance above 0 at F = 1, which the shifted points leave.

@@ -5,7 +5,7 @@ Every other file of ours is derived from those two, and each file is replaced in
 
 import platform
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -72,7 +72,7 @@ class RunFolder:
     def claim(self, identity: Identity, notes: dict[str, Any] | None = None) -> Iterator[None]:
         """Hold the folder for this run, or refuse and leave it as it was."""
         self._check(identity)
-        created = not self.path.exists()
+        created = [each for each in (self.path, *self.path.parents) if not each.exists()]
         try:
             self.path.mkdir(parents=True, exist_ok=True)
             lock = FileLock(self.path / LOCK_FILE).acquire(timeout=0)
@@ -98,7 +98,9 @@ class RunFolder:
         finally:
             if created and not self._names():
                 (self.path / LOCK_FILE).unlink(missing_ok=True)
-                self.path.rmdir()
+                with suppress(OSError):
+                    for each in created:
+                        each.rmdir()
 
     def read(self, name: str) -> dict[str, Any] | None:
         path = self.path / name
@@ -115,13 +117,16 @@ class RunFolder:
         stored = self.read(CHECKPOINT_FILE)
         if stored is None:
             return None
-        state = stored["state"] | {
-            "position": tuple(map(from_lists, stored["state"]["position"])),
-            "memory": {key: from_lists(each) for key, each in stored["state"]["memory"].items()},
-            "spent": Spending(**stored["state"]["spent"]),
-        }
-        history = [Row(*row) for row in stored["history"]]
-        return Checkpoint(State(**state), history, CircuitSize(*stored["size"]))
+        try:
+            state = stored["state"] | {
+                "position": tuple(map(from_lists, stored["state"]["position"])),
+                "memory": {key: from_lists(each) for key, each in stored["state"]["memory"].items()},
+                "spent": Spending(**stored["state"]["spent"]),
+            }
+            history = [Row(*row) for row in stored["history"]]
+            return Checkpoint(State(**state), history, CircuitSize(*stored["size"]))
+        except (KeyError, TypeError, ValueError):
+            raise InputError(f"{self.path / CHECKPOINT_FILE} is damaged.") from None
 
     def save(self, checkpoint: Checkpoint, network: Network) -> None:
         state = checkpoint.state

@@ -9,7 +9,7 @@ Memory = dict[str, np.ndarray]
 _ADAM_DECAY = 0.99
 # The cooled optimiser never takes the cost to be closer to 1 than this.
 _LEAST_GAP = 0.03
-_AVERAGE_DECAY = 0.7
+_AVERAGE_DECAY = 0.85
 # Before this many steps the network is still climbing, and an average would only lag.
 _STEPS_BEFORE_AVERAGING = 20
 

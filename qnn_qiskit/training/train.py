@@ -33,6 +33,7 @@ Callback = Callable[[Row, Network], None]
 
 # A step that can be repeated for free is saved only this often.
 SECONDS_BETWEEN_CHECKPOINTS = 2.0
+_TIMES_THE_SAVING = 10
 # Threads slow BLAS down on matrices up to this size.
 _SMALL_DIMENSION = 64
 
@@ -161,7 +162,8 @@ class Run:
             if self.folder and (began := time.monotonic()) >= due:
                 self.folder.save(checkpoint, self.coordinates.network(state.position))
                 if self.settings.repeatable:
-                    due = began + max(SECONDS_BETWEEN_CHECKPOINTS, 10 * (time.monotonic() - began))
+                    saving = time.monotonic() - began
+                    due = began + max(SECONDS_BETWEEN_CHECKPOINTS, _TIMES_THE_SAVING * saving)
             if callback:
                 callback(row, self.coordinates.network(measured_at))
         return checkpoint

@@ -1,0 +1,40 @@
+"""What the benchmarks share: a timer, the report line, and a step's gradient on any backend."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+from qnn_qiskit.backends.choice import open_backend
+from qnn_qiskit.experiments.experiment import Experiment
+from qnn_qiskit.experiments.running import run_of
+from qnn_qiskit.model.points import Overlap
+from qnn_qiskit.training.gradients import Differences
+from qnn_qiskit.training.train import Run
+
+
+def seconds(*calls: Callable[[], Any], repeats: int = 3) -> list[float]:
+    """The best time of each call. They take turns, so a busy spell slows all of them."""
+    times = [float("inf")] * len(calls)
+    for _ in range(repeats):
+        for index, call in enumerate(calls):
+            began = time.perf_counter()
+            call()
+            times[index] = min(times[index], time.perf_counter() - began)
+    return times
+
+
+def report(what: str, value: float, *, least: float = 0, most: float = 0, detail: str = "") -> None:
+    met = value >= least if least else value <= most
+    target = f"at least {least:g}" if least else f"at most {most:g}"
+    print(f"{what}: {value:,.2f} ({target}: {'met' if met else 'MISSED'})  {detail}", flush=True)
+
+
+def prepared(**keys: Any) -> Run:
+    """The run of `qnn train` with these keys."""
+    return run_of(Experiment.parse(keys))
+
+
+def estimator_of(run: Run) -> Differences:
+    overlaps = (Overlap.OUTPUT_TARGET,)
+    backend = open_backend(run.settings, run.network.architecture, run.pairs, overlaps)
+    return Differences(run.plan, run.coordinates, backend)

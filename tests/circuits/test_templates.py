@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import (
+    DensityMatrix,
+    Operator,
+    partial_trace,
+    random_clifford,
+    random_hermitian,
+    random_unitary,
+)
+from scipy.linalg import expm
+
+from qnn_qiskit.circuits import shannon
+from qnn_qiskit.circuits.preparation import Preparation, preparation_angles
+from qnn_qiskit.model.states import States
+from tests import making
+
+
+def hard_unitaries(qubits):
+    """Random ones, and ones on or next to the special cases where decompositions break."""
+    size = 2**qubits
+    special = [
+        np.eye(size),
+        np.eye(size)[::-1],
+        np.roll(np.eye(size), 1, axis=0),
+        np.diag(np.exp(1j * np.arange(size))),
+        np.kron(random_unitary(size // 2, seed=1).data, np.eye(2)),
+        *(random_clifford(qubits, seed=seed).to_matrix() for seed in range(4)),
+    ]
+    tilt = random_hermitian(size, seed=0).data
+    near = [expm(1j * scale * tilt) @ u for u in special for scale in (1e-12, 1e-8, 1e-5)]
+    return np.array([*special, *near, *(random_unitary(size, seed=s).data for s in range(4))])
+
+
+@pytest.mark.parametrize("qubits", [1, 2, 3, 4])
+def test_the_template_equals_the_unitary(qubits):
+    unitaries = hard_unitaries(qubits)
+    for unitary, angles in zip(unitaries, shannon.unitary_angles(unitaries), strict=True):
+        circuit = QuantumCircuit(qubits)
+        shannon.append_unitary(circuit, range(qubits), iter(angles))
+        matrix = Operator(circuit).data
+        np.testing.assert_allclose(matrix * np.vdot(matrix, unitary) / len(matrix), unitary, atol=1e-11)
+    assert len(angles) == shannon.angle_count(qubits)
+    assert set(circuit.count_ops()) <= {"u", "rz", "ry", "cx"}
+    assert circuit.count_ops().get("cx", 0) == shannon.cx_count(qubits)
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        *([*making.states(n, 3), "0" * n, "1" * n, "+" * n, ("r1" * n)[:n]] for n in range(1, 6)),
+        *([*making.mixed_states(n, 2), "1" * n, np.eye(2**n) / 2**n] for n in (1, 2)),
+    ],
+)
+def test_preparation_makes_the_state(given):
+    states = States.of(given, "states")
+    preparation = Preparation.of(states, 0)
+    for state, angles in zip(given, preparation_angles(states), strict=True):
+        made = DensityMatrix(preparation.circuit(angles))
+        made = partial_trace(made, range(preparation.width, preparation.qubits))
+        expected = DensityMatrix.from_label(state) if isinstance(state, str) else DensityMatrix(state)
+        np.testing.assert_allclose(made.data, expected.data, atol=1e-11)
