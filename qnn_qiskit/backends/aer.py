@@ -19,6 +19,7 @@ from qnn_qiskit.backends.noise import simple_noise
 from qnn_qiskit.backends.options import BackendOptions
 from qnn_qiskit.backends.sampler import Pub, Sampler, Samples, draw
 from qnn_qiskit.backends.cores import local_cores
+from qnn_qiskit.backends.spending import Rates
 from qnn_qiskit.errors import InputError, RunStopped
 from qnn_qiskit.model.seeds import stream
 
@@ -54,7 +55,7 @@ class AerSampler(Sampler):
         basis = _NOISY_BASIS if self.gate_noise else _BASIS
         return transpile(circuit, basis_gates=[*basis, "reset"], optimization_level=0)
 
-    def sample(self, pubs: Sequence[Pub], shots: int, label: str) -> Samples:
+    def sample(self, pubs: Sequence[Pub], shots: int, label: str, rates: Rates) -> Samples:
         rng = stream(self.options.seed, label)
         counts = []
         for pub in pubs:
@@ -63,7 +64,7 @@ class AerSampler(Sampler):
                 counts.append(self._shot_by_shot(pub, shots, rng))
             else:
                 counts.append(draw(self.probabilities(pub, way), shots, rng))
-        return Samples(counts, self.spending(pubs, shots))
+        return Samples(counts)
 
     def quickest_way(self, circuit: QuantumCircuit, shots: int) -> str:
         qubits, resets = circuit.num_qubits, circuit.count_ops().get("reset", 0)

@@ -70,12 +70,13 @@ class CircuitBackend(Backend):
         calibrations = []
         if self.options.readout_mitigation:
             calibrations = [calibration_pub(pub.circuit, batch.shots) for pub in flat]
-        samples = self.sampler.sample([*flat, *calibrations], batch.shots, batch.label)
+        sent = [*flat, *calibrations]
+        samples = self.sampler.sample(sent, batch.shots, batch.label, self.rates)
         counts, readouts = iter(samples.counts), map(Readout.of, samples.counts[len(flat) :])
         scores = {
             overlap: self._scores(batch, each, counts, readouts) for overlap, each in pubs.items()
         }
-        return scores, samples.spending
+        return scores, samples.spending or self.rates.spending(sum(map(len, sent)), batch.shots)
 
     def pubs(self, batch: Batch, overlap: Overlap) -> list[Pub]:
         by_point = self.circuits[overlap][0].point_values(batch.points_for(overlap))

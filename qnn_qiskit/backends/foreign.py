@@ -34,20 +34,17 @@ class ForeignSampler(Sampler):
             return transpile(circuit, target=self.target, optimization_level=1, seed_transpiler=0)
         return transpile(circuit, basis_gates=["u", "rz", "ry", "cx"], optimization_level=0)
 
-    def rates(self, circuits: Sequence[QuantumCircuit]) -> Rates:
-        return Rates() if self.device is None else self.device.rates(circuits)
-
-    def sample(self, pubs: Sequence[Pub], shots: int, label: str) -> Samples:
+    def sample(self, pubs: Sequence[Pub], shots: int, label: str, rates: Rates) -> Samples:
         if self.device is not None:
             for pub in pubs:
                 self.device.check(pub)
         rng = stream(self.seed, label)
         parts: list[list[np.ndarray]] = [[] for _ in pubs]
-        for job in split(pubs, self.rates([pub.circuit for pub in pubs]).bindings_a_job(shots)):
+        for job in split(pubs, rates.bindings_a_job(shots)):
             bound = [(pubs[index].circuit, pubs[index].values(rows)) for index, rows in job]
             for (index, _), counts in zip(job, self._run(bound, shots, rng), strict=True):
                 parts[index].append(counts)
-        return Samples([np.concatenate(each) for each in parts], self.spending(pubs, shots))
+        return Samples([np.concatenate(each) for each in parts])
 
     def _run(
         self, bound: list[tuple[QuantumCircuit, np.ndarray]], shots: int, rng: np.random.Generator

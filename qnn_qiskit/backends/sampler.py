@@ -42,7 +42,8 @@ class Samples:
     """For each pub, `counts[binding, outcome]`, with clbit 0 as the outcome's lowest bit."""
 
     counts: list[np.ndarray]
-    spending: Spending
+    #: What was really spent, where that can differ from what the rates foretell.
+    spending: Spending | None = None
 
 
 class Sampler(ABC):
@@ -57,22 +58,19 @@ class Sampler(ABC):
         """Transpile a circuit. Called once for each circuit of a run."""
 
     @abstractmethod
-    def sample(self, pubs: Sequence[Pub], shots: int, label: str) -> Samples:
+    def sample(self, pubs: Sequence[Pub], shots: int, label: str, rates: Rates) -> Samples:
         """Run one batch. `label` names it within the run: it picks the random stream of a
         simulator, and the journal's entries on hardware."""
 
     def rates(self, circuits: Sequence[QuantumCircuit]) -> Rates:
-        """The rates for a batch of these compiled circuits."""
-        return Rates()
+        """The rates for every batch of a run, asked for once, after its circuits are compiled."""
+        return Rates() if self.device is None else self.device.rates(circuits)
 
     def announce(self, forecast: Spending) -> None:  # noqa: B027
         """Told the most that the whole run can spend, before its first batch."""
 
     def close(self) -> None:  # noqa: B027
         """Release whatever the sampler holds open."""
-
-    def spending(self, pubs: Sequence[Pub], shots: int) -> Spending:
-        return self.rates([pub.circuit for pub in pubs]).spending(sum(map(len, pubs)), shots)
 
 
 def split(pubs: Sequence[Pub], bindings_a_job: int) -> Iterator[list[tuple[int, range]]]:

@@ -10,6 +10,7 @@ from qnn_qiskit.backends.backend import Batch
 from qnn_qiskit.backends.choice import open_backend
 from qnn_qiskit.backends.options import BackendOptions
 from qnn_qiskit.backends.sampler import Pub
+from qnn_qiskit.backends.spending import Rates
 from qnn_qiskit.model.points import Overlap, Points
 from tests import making, plain
 
@@ -79,7 +80,7 @@ def coin_counts(bindings, shots, seed, label, literal):
     circuit.measure(0, 0)
     pub = Pub(circuit, np.full((bindings // 2, 1), np.pi / 2), np.zeros((2, 1)))
     sampler = AerSampler(BackendOptions(seed=seed, literal=literal))
-    return sampler.sample([pub], shots, label).counts[0][:, 1]
+    return sampler.sample([pub], shots, label, Rates()).counts[0][:, 1]
 
 
 @pytest.mark.parametrize("literal", [False, True])

@@ -1,0 +1,125 @@
+"""A device with a coupling map and a calibration: transpiling for it, checking, and counting."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction
+from qiskit.providers import BackendV2
+from qiskit.transpiler import TranspilerError, generate_preset_pass_manager
+
+from qnn_qiskit.backends.sampler import Pub
+from qnn_qiskit.backends.spending import Rates
+from qnn_qiskit.errors import InputError
+
+# Routing is a random search, so the best of several is kept. Large circuits get fewer.
+MOST_TRIES = 12
+_GATES_OVER_ALL_TRIES = 4000
+
+# IBM's limits for one job, and what counts against them.
+MAX_PAYLOAD_BYTES = 50_000_000
+MAX_CONTROL_INSTRUCTIONS = 26_800_000
+_BYTES_A_VALUE = 11
+_CONTROL_INSTRUCTIONS = {"rz": 1, "sx": 2, "x": 2, "measure": 10, "reset": 17}
+_OTHER_INSTRUCTIONS = 5
+_INITIALISATION_INSTRUCTIONS = 50
+_USUAL_REPETITION_DELAY = 250e-6
+
+MOST_RANDOMISATIONS = 16
+# Twirling also puts three angles before each two-qubit gate, on both of its qubits.
+_TWIRLING_FACTOR = 4 * MOST_RANDOMISATIONS
+
+
+@dataclass(frozen=True)
+class Description:
+    #: The physical qubits in use.
+    qubits: tuple[int, ...]
+    two_qubit_gates: int
+    depth: int
+    #: Seconds.
+    duration: float
+    #: The chance that no gate and no readout errs.
+    signal: float
+
+
+class Device:
+    def __init__(self, backend: BackendV2, twirling: bool = False) -> None:
+        self.name, self.target, self.twirling = backend.name, backend.target, twirling
+        self.has_reset = "reset" in self.target.operation_names
+        configuration = getattr(backend, "configuration", lambda: None)()
+        self._delay = getattr(configuration, "default_rep_delay", None) or _USUAL_REPETITION_DELAY
+
+    def compile(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        """The transpiler chooses qubits by their calibration, and the best of its tries wins."""
+        if circuit.num_qubits > self.target.num_qubits:
+            raise InputError(
+                f"The circuit needs {circuit.num_qubits} qubits, and {self.name} has "
+                f"{self.target.num_qubits}."
+            )
+        tries = min(MOST_TRIES, max(2, _GATES_OVER_ALL_TRIES // len(circuit)))
+        try:
+            candidates = [
+                generate_preset_pass_manager(3, target=self.target, seed_transpiler=seed).run(circuit)
+                for seed in range(tries)
+            ]
+        except TranspilerError as error:
+            raise InputError(f"The circuit does not fit {self.name}: {error.message}") from None
+        described = [(self.describe(candidate), candidate) for candidate in candidates]
+        return max(described, key=lambda each: (each[0].signal, -each[0].two_qubit_gates))[1]
+
+    def check(self, pub: Pub) -> None:
+        """IBM's client checks none of this, and a job that fails on the device is still paid for."""
+        if not (np.isfinite(pub.by_point).all() and np.isfinite(pub.by_pair).all()):
+            raise InputError("An angle is NaN or infinite, so nothing was submitted.")
+        column = {parameter: index for index, parameter in enumerate(pub.circuit.parameters)}
+        lowest = pub.by_point.min(axis=0) + pub.by_pair.min(axis=0)
+        highest = pub.by_point.max(axis=0) + pub.by_pair.max(axis=0)
+        for item, qubits in physical(pub.circuit):
+            if not self.target.instruction_supported(item.name, qubits):
+                raise InputError(f"{self.name} has no {item.name} on qubits {list(qubits)}.")
+            if self._error(item.name, qubits) >= 1:
+                raise InputError(f"{self.name}'s {item.name} on {list(qubits)} is out of order.")
+            if item.name == "rzz":
+                [angle] = item.params
+                ends = (lowest[column[angle]], highest[column[angle]]) if angle in column else [angle]
+                if not all(0 <= end <= np.pi / 2 for end in ends):
+                    raise InputError(f"{self.name} takes rzz angles from 0 to π/2 only.")
+
+    def describe(self, circuit: QuantumCircuit) -> Description:
+        busy_until: dict[int, float] = {}
+        signal, two_qubit_gates = 1.0, 0
+        for item, qubits in physical(circuit):
+            duration = getattr(self.target[item.name].get(qubits), "duration", None) or 0.0
+            end = max(busy_until.get(qubit, 0.0) for qubit in qubits) + duration
+            busy_until |= dict.fromkeys(qubits, end)
+            signal *= 1 - self._error(item.name, qubits)
+            two_qubit_gates += len(qubits) == 2
+        duration = max(busy_until.values())
+        return Description(tuple(sorted(busy_until)), two_qubit_gates, circuit.depth(), duration, signal)
+
+    def rates(self, circuits: Sequence[QuantumCircuit]) -> Rates:
+        """Those of the most demanding circuit."""
+        most = MAX_PAYLOAD_BYTES // (_BYTES_A_VALUE * max(1, *(c.num_parameters for c in circuits)))
+        for circuit in circuits:
+            instructions = Counter[int]()
+            for item, qubits in physical(circuit):
+                for qubit in qubits:
+                    instructions[qubit] += _CONTROL_INSTRUCTIONS.get(item.name, _OTHER_INSTRUCTIONS)
+            each = max(instructions.values()) + _INITIALISATION_INSTRUCTIONS
+            most = min(most, MAX_CONTROL_INSTRUCTIONS // (each * (_TWIRLING_FACTOR if self.twirling else 1)))
+        duration = max(self.describe(circuit).duration for circuit in circuits)
+        # Whole nanoseconds, so that a forecast's product equals a run's sum.
+        return Rates(round(self._delay + duration, 9), max(1, most))
+
+    def _error(self, name: str, qubits: tuple[int, ...]) -> float:
+        return getattr(self.target[name].get(qubits), "error", None) or 0.0
+
+
+def physical(circuit: QuantumCircuit) -> Iterator[tuple[CircuitInstruction, tuple[int, ...]]]:
+    """Each instruction, with the numbers of its qubits."""
+    number = {qubit: index for index, qubit in enumerate(circuit.qubits)}
+    for item in circuit.data:
+        if item.name != "barrier":
+            yield item, tuple(number[qubit] for qubit in item.qubits)

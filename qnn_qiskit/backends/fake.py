@@ -1,0 +1,68 @@
+"""The snapshots of IBM's devices that come with its client, simulated with their noise."""
+
+import re
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.providers import BackendV2
+from qiskit_ibm_runtime import fake_provider
+from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
+
+from qnn_qiskit.backends.device import Device
+from qnn_qiskit.backends.device_noise import DeviceNoise
+from qnn_qiskit.backends.options import BackendOptions
+from qnn_qiskit.backends.sampler import Pub, Sampler, Samples, draw
+from qnn_qiskit.backends.transfer import NoisyCircuit
+from qnn_qiskit.backends.spending import Rates
+from qnn_qiskit.errors import InputError, notice, suggestion
+from qnn_qiskit.model.seeds import stream
+
+
+def fakes() -> dict[str, type[FakeBackendV2]]:
+    kinds = (each for each in vars(fake_provider).values() if isinstance(each, type))
+    return {
+        kind.backend_name.removeprefix("fake_"): kind
+        for kind in kinds
+        if issubclass(kind, FakeBackendV2) and kind.backend_name
+    }
+
+
+@cache
+def fake_backend(name: str) -> BackendV2:
+    name, known = re.sub(r"^(fake|ibmq?)_", "", name.lower()), fakes()
+    if name not in known:
+        raise InputError(
+            f"IBM's client has no snapshot of '{name}'.{suggestion(name, known)} "
+            "`qnn backends --fake` lists them."
+        )
+    return known[name]()
+
+
+class FakeSampler(Sampler):
+    device: Device
+
+    def __init__(self, backend: BackendV2, options: BackendOptions) -> None:
+        self.name, self.seed = options.backend, options.seed
+        self.device = Device(backend, options.twirling)
+        self.has_reset = self.device.has_reset
+        self.noise = DeviceNoise(backend.target, options.coherent_error, options.twirling)
+        self._prepared: dict[str, NoisyCircuit] = {}
+        if options.dynamical_decoupling:
+            notice("A fake device has no noise on idle qubits, so decoupling changes nothing here.")
+
+    def compile(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        return self.device.compile(circuit)
+
+    def sample(self, pubs: Sequence[Pub], shots: int, label: str, rates: Rates) -> Samples:
+        rng = stream(self.seed, label)
+        counts = [draw(self.probabilities(pub), shots, rng) for pub in pubs]
+        return Samples(counts)
+
+    def probabilities(self, pub: Pub) -> np.ndarray:
+        prepared = self._prepared.get(pub.circuit.name)
+        if prepared is None or prepared.circuit is not pub.circuit:
+            self.device.check(pub)
+            prepared = self._prepared[pub.circuit.name] = NoisyCircuit(pub.circuit, self.noise)
+        return prepared.probabilities(pub)
