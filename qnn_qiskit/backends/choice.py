@@ -8,12 +8,12 @@ from qiskit.primitives import BaseSamplerV2
 from qiskit.providers import BackendV2
 
 from qnn_qiskit.backends.backend import Backend, CircuitSize
-from qnn_qiskit.backends.circuit_backend import CircuitBackend, CostCircuits
+from qnn_qiskit.backends.circuit_backend import CircuitBackend
 from qnn_qiskit.backends.exact import ExactBackend
 from qnn_qiskit.backends.options import BackendOptions
 from qnn_qiskit.backends.sampler import Sampler
 from qnn_qiskit.backends.spending import Rates
-from qnn_qiskit.circuits.cost import CostCircuit
+from qnn_qiskit.circuits.cost import CostCircuits, cost_circuits
 from qnn_qiskit.circuits.layers import check_compilable
 from qnn_qiskit.errors import InputError, notice
 from qnn_qiskit.model.architecture import Architecture
@@ -53,14 +53,7 @@ def open_backend(
     """`given` is what the caller passed as the backend, which matters if it is an object."""
 
     def circuits(resets: bool) -> CostCircuits:
-        rows = range(len(pairs) if pairs.separate else 1)
-        return {
-            overlap: [
-                CostCircuit.of(architecture, pairs, row, options.fidelity, overlap, resets)
-                for row in rows
-            ]
-            for overlap in overlaps
-        }
+        return cost_circuits(architecture, pairs, options.fidelity, overlaps, resets)
 
     def size(resets: bool) -> CircuitSize:
         if architecture.levels != 2:

@@ -13,15 +13,12 @@ from qnn_qiskit.backends.sampler import Pub, Sampler
 from qnn_qiskit.backends.scores import Scores
 from qnn_qiskit.backends.spending import Spending
 from qnn_qiskit.circuits import fidelity
-from qnn_qiskit.circuits.cost import CostCircuit
+from qnn_qiskit.circuits.cost import CostCircuit, CostCircuits
 from qnn_qiskit.errors import InputError
 from qnn_qiskit.model.pairs import Pairs
 from qnn_qiskit.model.points import Overlap
 
 MAX_OUTCOME_ENTRIES = 2**25
-
-#: For each overlap, the circuit that all pairs share, or one for each pair.
-CostCircuits = dict[Overlap, list[CostCircuit]]
 
 
 class _Part(NamedTuple):

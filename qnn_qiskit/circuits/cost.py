@@ -56,6 +56,19 @@ class CostCircuit:
         first, second = Preparation.of(pairs.inputs, row), Preparation.of(pairs.targets, row)
         return cls(architecture, first, second, fidelity, overlap, resets)
 
+    @classmethod
+    def of_pure_pairs(
+        cls,
+        architecture: Architecture,
+        fidelity: str = "swap",
+        overlap: Overlap = Overlap.OUTPUT_TARGET,
+        resets: bool = True,
+    ) -> "CostCircuit":
+        """The circuit is the same for any pure states, so they need not exist."""
+        before, after = architecture.widths[0], architecture.widths[-1]
+        preparations = Preparation(before, before), Preparation(after, after)
+        return cls(architecture, *preparations, fidelity, overlap, resets)
+
     @property
     def sides(self) -> tuple[str, ...]:
         """What each register holds: an "output" of the network, or the "target"."""
@@ -159,6 +172,24 @@ class CostCircuit:
             ParameterVector("input", self.input.angle_count),
             ParameterVector("target", self.target.angle_count),
         )
+
+
+#: For each overlap, the circuit that all pairs share, or one for each pair.
+CostCircuits = dict[Overlap, list[CostCircuit]]
+
+
+def cost_circuits(
+    architecture: Architecture,
+    pairs: Pairs,
+    fidelity: str,
+    overlaps: tuple[Overlap, ...],
+    resets: bool = True,
+) -> CostCircuits:
+    rows = range(len(pairs) if pairs.separate else 1)
+    return {
+        overlap: [CostCircuit.of(architecture, pairs, row, fidelity, overlap, resets) for row in rows]
+        for overlap in overlaps
+    }
 
 
 def _box(label: str, qubits: int) -> QuantumCircuit:

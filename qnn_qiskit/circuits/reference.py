@@ -7,7 +7,6 @@ from qnn_qiskit.circuits import shannon
 from qnn_qiskit.circuits.cost import CostCircuit, layers_circuit
 from qnn_qiskit.circuits.fidelity import append_swap_test
 from qnn_qiskit.circuits.layers import angle_count
-from qnn_qiskit.circuits.preparation import Preparation
 from qnn_qiskit.model.architecture import Architecture
 
 
@@ -38,7 +37,5 @@ def _layers(widths: str, ansatz: str = "general") -> QuantumCircuit:
 
 
 def _cost(widths: str, fidelity: str) -> tuple[QuantumCircuit, QuantumCircuit]:
-    shape = Architecture.of(widths)
-    before, after = shape.widths[0], shape.widths[-1]
-    cost = CostCircuit(shape, Preparation(before, before), Preparation(after, after), fidelity)
+    cost = CostCircuit.of_pure_pairs(Architecture.of(widths), fidelity)
     return cost.build(), cost.build(boxes=True)

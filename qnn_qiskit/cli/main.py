@@ -10,6 +10,7 @@ from qnn_qiskit.cli.circuit import circuit
 from qnn_qiskit.cli.estimate import estimate
 from qnn_qiskit.cli.evaluate import evaluate
 from qnn_qiskit.cli.printing import errors, print_json
+from qnn_qiskit.cli.status import backends, status
 from qnn_qiskit.cli.sweep import plot, sweep
 from qnn_qiskit.cli.train import train
 from qnn_qiskit.errors import Detached, InputError, RunStopped
@@ -20,7 +21,7 @@ app = typer.Typer(
     # A pretty traceback would print local variables, and one of them may be a token.
     pretty_exceptions_enable=False,
 )
-for command in (train, evaluate, estimate, circuit, sweep, plot):
+for command in (train, evaluate, estimate, circuit, sweep, plot, status, backends):
     app.command()(command)
 
 

@@ -40,6 +40,8 @@ def print_table(rows: Sequence[Mapping[str, Any]], title: str) -> None:
 
 
 def text_of(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     if isinstance(value, int | float) and abs(value) >= 1e15:
         return f"{value:.3e}"
     if isinstance(value, float):

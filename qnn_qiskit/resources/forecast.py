@@ -11,9 +11,8 @@ import numpy as np
 from qnn_qiskit.backends.choice import name_of, open_backend
 from qnn_qiskit.backends.circuit_backend import CircuitBackend
 from qnn_qiskit.backends.spending import FREE_PLAN_SECONDS
-from qnn_qiskit.circuits.cost import CostCircuit
+from qnn_qiskit.circuits.cost import CostCircuit, cost_circuits
 from qnn_qiskit.circuits.layers import check_compilable
-from qnn_qiskit.circuits.preparation import Preparation
 from qnn_qiskit.errors import InputError, notice
 from qnn_qiskit.model.architecture import Architecture
 from qnn_qiskit.model.network import Network
@@ -125,26 +124,18 @@ def forecast(
 def _plan_and_circuits(
     shape: Architecture, pairs: Pairs | int, settings: Settings
 ) -> tuple[Plan, list[CostCircuit]]:
-    takes_shots = settings.gradient != "backprop"
+    takes_shots, fidelity = settings.gradient != "backprop", settings.fidelity
     if isinstance(pairs, Pairs):
         pairs.check_fit(shape)
         settings = with_cost(settings, takes_shots, pairs.targets.pure)
-        plan = Plan(shape, len(pairs), settings, pairs.separate)
-        preparations = [
-            (Preparation.of(pairs.inputs, row), Preparation.of(pairs.targets, row))
-            for row in range(len(pairs) if pairs.separate else 1)
-        ]
-    elif isinstance(pairs, Integral) and 1 <= pairs <= 10**12:
-        plan = Plan(shape, int(pairs), with_cost(settings, takes_shots, pure_targets=True))
-        before, after = shape.widths[0], shape.widths[-1]
-        preparations = [(Preparation(before, before), Preparation(after, after))]
-    else:
+        circuits = cost_circuits(shape, pairs, fidelity, overlaps_of(settings.cost))
+        flat = [circuit for each in circuits.values() for circuit in each]
+        return Plan(shape, len(pairs), settings, pairs.separate), flat
+    if not (isinstance(pairs, Integral) and 1 <= pairs <= 10**12):
         raise InputError(f"pairs must be Pairs, or a count from 1 to 10^12, got {pairs!r}.")
-    return plan, [
-        CostCircuit(shape, *each, settings.fidelity, overlap)
-        for each in preparations
-        for overlap in overlaps_of(plan.settings.cost)
-    ]
+    settings = with_cost(settings, takes_shots, pure_targets=True)
+    flat = [CostCircuit.of_pure_pairs(shape, fidelity, each) for each in overlaps_of(settings.cost)]
+    return Plan(shape, int(pairs), settings), flat
 
 
 def _on_device(plan: Plan, pairs: Pairs | int, given: Any) -> tuple[Plan, bool, dict[str, Any]]:

@@ -113,6 +113,19 @@ class RunFolder:
         stored = self.read(SETTINGS_FILE)
         return stored and stored["settings"]["seed"]
 
+    def progress(self) -> dict[str, Any]:
+        """Where the run stands, as of its last checkpoint."""
+        stored, summary = self.read(SETTINGS_FILE), self.read(SUMMARY_FILE)
+        if stored is None or "backend" not in stored["settings"]:
+            raise InputError(f"{self.path} is not a run folder.")
+        report = {"backend": stored["settings"]["backend"], "finished": summary is not None}
+        report |= {"steps": 0, "measured_cost": (summary or {}).get("value")}
+        report |= {key: (summary or {}).get(key, 0) for key in asdict(Spending())}
+        if checkpoint := self.load():
+            report |= {"steps": checkpoint.state.steps, "measured_cost": checkpoint.history[-1].cost}
+            report |= asdict(checkpoint.state.spent)
+        return report | {key: stored["settings"][key] for key in ("max_shots", "max_qpu_seconds")}
+
     def load(self) -> Checkpoint | None:
         stored = self.read(CHECKPOINT_FILE)
         if stored is None:

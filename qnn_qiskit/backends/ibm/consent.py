@@ -1,0 +1,29 @@
+"""Asking before the first paid job."""
+
+import sys
+
+from qnn_qiskit.backends.options import BackendOptions
+from qnn_qiskit.backends.spending import FREE_PLAN_SECONDS, Spending
+from qnn_qiskit.errors import InputError, notice
+
+
+def ask(device: str, forecast: Spending, options: BackendOptions) -> None:
+    offer = (
+        f"This run takes up to about {forecast.shots:,} shots in {forecast.jobs:,} jobs on {device}: "
+        f"{forecast.qpu_seconds:,.0f} QPU seconds, or "
+        f"{forecast.qpu_seconds / FREE_PLAN_SECONDS:.0%} of the free plan."
+    )
+    if options.mode == "session":
+        offer += " A session is billed for its wall-clock time, which is more."
+    if options.yes:
+        notice(offer)
+        return
+    if not ("ipykernel" in sys.modules or (sys.stdin and sys.stdin.isatty())):
+        raise InputError(f"{offer} There is no terminal to ask on: add --yes (yes=True) to agree.")
+    print(f"{offer} Submit? [y/N] ", end="", file=sys.stderr, flush=True)
+    try:
+        answer = input()
+    except EOFError:
+        answer = ""
+    if answer.strip().lower() not in ("y", "yes"):
+        raise InputError("Nothing was submitted.")

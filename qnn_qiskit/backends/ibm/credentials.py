@@ -1,0 +1,70 @@
+"""Finding the API key: a named file, `credentials.toml` here, the environment, a saved account."""
+
+import os
+import re
+import stat
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from qnn_qiskit.errors import InputError, notice, suggestion
+from qnn_qiskit.files.text import read_toml
+
+DEFAULT_FILE = Path("credentials.toml")
+WHERE_TO_GET_ONE = "Create an API key at https://quantum.cloud.ibm.com"
+
+_KEYS = ("token", "instance", "url", "account")
+_PLACEHOLDER = re.compile(r"^$|^<.*>$|^\W+$|^x+$|^(paste|your|my)[-_ ]", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Credentials:
+    #: Where they came from, for messages.
+    source: str
+    token: str | None = field(default=None, repr=False)
+    instance: str | None = None
+    url: str | None = None
+    #: The name of a saved Qiskit account. With no token either, the default account.
+    account: str | None = None
+
+
+def find_credentials(file: Path | None) -> Credentials:
+    if file is not None or DEFAULT_FILE.exists():
+        return _from_file(file or DEFAULT_FILE)
+    if "QISKIT_IBM_TOKEN" in os.environ:
+        values = {key: os.environ.get(f"QISKIT_IBM_{key.upper()}", "") for key in _KEYS[:3]}
+        return _checked("QISKIT_IBM_TOKEN", values)
+    return Credentials("your saved Qiskit account")
+
+
+def _from_file(path: Path) -> Credentials:
+    values = read_toml(path)
+    if os.name == "posix" and path.stat().st_mode & (stat.S_IRGRP | stat.S_IROTH):
+        notice(f"Other users can read {path}. Protect it with: chmod 600 {path}")
+    if values.pop("version", 1) != 1:
+        raise InputError(f"{path} has a format version other than 1, the one this release reads.")
+    for key, value in values.items():
+        if key not in _KEYS:
+            # A long key may be the token itself, pasted in the wrong place.
+            named = f" '{key}'" if len(key) < 16 else ""
+            raise InputError(
+                f"{path} has an unknown key{named}.{suggestion(key, _KEYS)} "
+                f"The keys are {', '.join(_KEYS)}."
+            )
+        if not isinstance(value, str):
+            raise InputError(f"{path}: {key} must be text in quotes.")
+    if "account" in values and "token" in values:
+        raise InputError(f"{path}: give a token or an account, not both.")
+    return _checked(str(path), values)
+
+
+def _checked(source: str, values: dict[str, str]) -> Credentials:
+    token, instance, url, account = (values.get(key, "").strip() or None for key in _KEYS)
+    if account is None and _PLACEHOLDER.search(token or ""):
+        raise InputError(
+            f"{source} holds no API key, or only a placeholder. {WHERE_TO_GET_ONE} and put it there."
+        )
+    if token and not re.fullmatch(r"[!-~]+", token):
+        raise InputError(f"The API key in {source} holds a space or an odd character. Copy it again.")
+    if instance and re.fullmatch("<.*>", instance):
+        raise InputError(f"The instance in {source} is a placeholder. Give its CRN, or remove it.")
+    return Credentials(source, token, instance, url, account)

@@ -1,0 +1,27 @@
+import pytest
+from qiskit_ibm_runtime.accounts import management
+
+from qnn_qiskit.backends import device
+from qnn_qiskit.backends.ibm import dispatch
+from qnn_qiskit.training import report
+from tests.backends.ibm.guarded import guard
+from tests.backends.ibm.stand_in import TOKEN, StandIn
+from tests.command import contents
+
+
+@pytest.fixture
+def ibm(monkeypatch, tmp_path):
+    """The stand-in, and what must hold at the end of every test that uses it."""
+    with StandIn() as stand_in:
+        guard(stand_in.port, monkeypatch.setattr)
+        for key, value in stand_in.environment.items():
+            monkeypatch.setenv(key, value)
+        monkeypatch.setattr(management, "_DEFAULT_ACCOUNT_CONFIG_JSON_FILE", str(tmp_path / "saved.json"))
+        monkeypatch.setattr(dispatch, "MINUTE", stand_in.minute)
+        monkeypatch.setattr(device, "MOST_TRIES", 1)
+        monkeypatch.setattr(report, "write_report", lambda *arguments: None)
+        monkeypatch.chdir(tmp_path)
+        yield stand_in
+    assert stand_in.violations == []
+    assert not any(stand_in.faults.values()), "a fault was never met"
+    assert not any(TOKEN.encode() in content for content in contents(tmp_path / "run").values())

@@ -1,0 +1,303 @@
+"""A stand-in for IBM's service on loopback. It enforces IBM's limits and really runs the jobs.
+
+It shows how the real client behaves against these answers, not how IBM's service does.
+"""
+
+import json
+import threading
+import time
+from collections import Counter
+from dataclasses import dataclass, field
+from functools import cache
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+from urllib.parse import parse_qs, urlparse
+
+import jwt
+import numpy as np
+from ibm_quantum_schemas.common import CompressedTensorModel
+from ibm_quantum_schemas.executor.version_2_0 import ParamsModel
+from qiskit import QuantumCircuit
+from qiskit_aer import AerSimulator
+from qiskit_ibm_runtime.fake_provider.executor.run_quantum_program import run_quantum_program
+from qiskit_ibm_runtime.options_models.simulator import SimulatorOptions
+from qiskit_ibm_runtime.quantum_program.converters import quantum_program_from_2_0
+
+from qnn_qiskit.backends.fake import fake_backend
+
+TOKEN = "s3cr3tK3yThatMustNeverLeak0123456789abcdefgh"
+CRN = "crn:v1:bluemix:public:quantum-computing:us-east:a/account:instance::"
+CONTROL_INSTRUCTIONS = {"rz": 1, "sx": 2, "x": 2, "measure": 10, "reset": 17}
+
+
+class Refusal(Exception):
+    def __init__(self, status, text=""):
+        self.status, self.text = status, text
+
+
+class Drop(Exception):
+    """Close the connection without an answer."""
+
+
+@dataclass
+class Job:
+    id: str
+    body: dict
+    program: object
+    shots: int
+    status: str = "Queued"
+    seconds: float = 0.0
+    result: str = ""
+    polls: int = 0
+
+
+@dataclass
+class StandIn:
+    #: Each device's queue.
+    devices: dict = field(default_factory=lambda: {"nairobi": 3})
+    minute: float = 0.05
+    quota: float = 1e6
+    plan: str = "open"
+    #: Jobs stay queued while this is set.
+    held: bool = False
+    #: For each event, what happens the next times that it comes up: None, an exception, or a call.
+    faults: dict = field(default_factory=dict)
+    jobs: dict = field(default_factory=dict)
+    sessions: dict = field(default_factory=dict)
+    accepted: list = field(default_factory=list)
+    #: What the stand-in had to refuse of its own accord. A test ends with none.
+    violations: list = field(default_factory=list)
+
+    def __enter__(self):
+        self.server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+        self.server.stand_in = self
+        self.port = self.server.server_port
+        self.lock = threading.RLock()
+        threading.Thread(target=self.server.serve_forever, args=(0.01,), daemon=True).start()
+        return self
+
+    def __exit__(self, *exception):
+        self.server.shutdown()
+        self.server.server_close()
+
+    @property
+    def environment(self):
+        base = f"http://127.0.0.1:{self.port}"
+        return {
+            "IAM_URL": base,
+            "GLOBAL_SEARCH_URL": base,
+            "GLOBAL_CATALOG_URL": f"{base}/catalog",
+            "IBM_CREDENTIALS_FILE": "/dev/null",
+            "QISKIT_IBM_TOKEN": TOKEN,
+            # The client takes an address with this word as it is.
+            "QISKIT_IBM_URL": f"{base}/experimental",
+            "QISKIT_IBM_INSTANCE": CRN,
+            "NO_PROXY": "127.0.0.1",
+            "USAGE_DATA_OPT_OUT": "True",
+        }
+
+    def runs_by_tag(self):
+        """How often each intent was run to its end."""
+        return Counter(j.body["tags"][1] for j in self.jobs.values() if j.status == "Completed")
+
+    def event(self, name):
+        fault = self.faults[name].pop(0) if self.faults.get(name) else None
+        if isinstance(fault, Exception):
+            raise fault
+        return fault() if fault else None
+
+    def answer(self, method, path, query, raw):
+        if path == ["identity", "token"]:
+            if parse_qs(raw.decode())["apikey"] != [TOKEN]:
+                raise Refusal(400, f"No such key: {raw.decode()}")
+            now = int(time.time())
+            return {"access_token": jwt.encode({"iat": now, "exp": now + 3600}, "k" * 32)}
+        if path == ["v3", "resources", "search"]:
+            item = {"crn": CRN, "name": "mine", "tags": [], "service_plan_unique_id": "plan"}
+            return {"items": [item | {"doc": {"extensions": {"a": 1}}}]}
+        if path[0] == "catalog":
+            names = {"en": {"display_name": self.plan}}
+            return {"overview_ui": names, "metadata": {"pricing": {"type": "free"}}}
+        kind, *rest = path[1:]
+        if kind == "instances":
+            used = sum(job.seconds for job in self.jobs.values())
+            usage = {"usage_limit_seconds": self.quota, "usage_consumed_seconds": used}
+            return usage | {"usage_limit_reached": used >= self.quota}
+        return getattr(self, f"_{kind}")(method, rest, query, raw)
+
+    def _backends(self, method, rest, query, raw):
+        if not rest:
+            return {"devices": [{"name": f"ibm_{name}"} for name in self.devices]}
+        name = rest[0].removeprefix("ibm_")
+        if rest[1] == "status":
+            return {"state": True, "status": "active", "length_queue": self.devices[name]}
+        return snapshot(name, rest[1])
+
+    def _sessions(self, method, rest, query, raw):
+        if not rest:
+            body = json.loads(raw)
+            if body["mode"] == "dedicated" and self.plan == "open":
+                raise Refusal(400, "The Open plan has no sessions.")
+            rest = [f"session-{len(self.sessions)}"]
+            self.sessions[rest[0]] = {"id": rest[0], "mode": body["mode"], "elapsed_time": 0}
+            self.sessions[rest[0]] |= {"state": "active", "accepting_jobs": True}
+        elif method == "PATCH":
+            self.sessions[rest[0]] |= {"state": "closed", "accepting_jobs": False}
+        return self.sessions[rest[0]]
+
+    def _jobs(self, method, rest, query, raw):
+        if not rest and method == "POST":
+            return self._submit(raw)
+        if not rest:
+            hidden = self.event("list")
+            tags = set(query.get("tags", []))
+            found = [view(job) for job in self.jobs.values() if tags <= set(job.body["tags"])]
+            found = [] if hidden else found
+            return {"jobs": found[int(query.get("offset", [0])[0]) :], "count": len(found)}
+        job = self.jobs[rest[0]]
+        if rest[1:] == ["results"]:
+            return "" if self.event("result") else job.result
+        if rest[1:] == ["metrics"]:
+            return {"usage": {"status": "completed", "qpu_charge_time_seconds": job.seconds}}
+        if rest[1:] == ["cancel"]:
+            if job.status != "Queued":
+                raise Refusal(409)
+            job.status = "Cancelled"
+            return ""
+        self.event("poll")
+        with self.lock:
+            job.polls += 1
+            if job.status == "Queued" and job.polls > 2 and not self.held:
+                self.run(job, self.event("run") or "Completed")
+        return view(job)
+
+    def _submit(self, raw):
+        self.event("submit")
+        body = json.loads(raw)
+        session = self.sessions.get(body.get("session_id"))
+        if session and not session["accepting_jobs"]:
+            raise Refusal(409, "The session is closed.")
+        if sum(moment > time.time() - self.minute for moment in self.accepted) >= 5:
+            raise Refusal(429)
+        program, _ = quantum_program_from_2_0(ParamsModel.model_validate(body["params"]))
+        shots = program.shots * sum(item.size() for item in program.items)
+        if problems := list(problems_of(body, program, shots, len(raw))):
+            self.violations += problems
+            raise Refusal(400, problems[0])
+        job = Job(f"job-{len(self.jobs)}", body, program, shots)
+        self.jobs[job.id] = job
+        self.accepted.append(time.time())
+        self.event("accepted")
+        return {"id": job.id, "backend": body["backend"]}
+
+    def run(self, job, status="Completed"):
+        job.status = status
+        job.seconds = 0 if status == "Cancelled" else 2 + 0.0003 * job.shots
+        if session := self.sessions.get(job.body.get("session_id")):
+            session["elapsed_time"] += job.seconds + 10
+        job.result = f"It broke, and the key was {TOKEN}"
+        if status == "Completed":
+            job.result = results(job, np.random.default_rng(int(job.id[4:])))
+
+
+def view(job):
+    shown = {"id": job.id, "backend": job.body["backend"], "tags": job.body["tags"]}
+    return shown | {"program": {"id": "executor"}, "state": {"status": job.status}}
+
+
+@cache
+def snapshot(name, kind):
+    backend = fake_backend(name)
+    file = backend.conf_filename if kind == "configuration" else backend.props_filename
+    stored = json.loads(Path(backend.dirname, file).read_text())
+    return json.dumps(stored | {"backend_name": f"ibm_{name}"})
+
+
+def problems_of(body, program, shots, payload):
+    if shots > 10**7 or payload > 50e6:
+        yield f"{shots} shots in {payload} bytes"
+    if len(body["tags"]) > 8 or max(map(len, body["tags"])) > 86:
+        yield "tags"
+    target, load = fake_backend(body["backend"]).target, Counter()
+    for item in program.items:
+        for each in item.circuit.data:
+            qubits = tuple(item.circuit.find_bit(qubit).index for qubit in each.qubits)
+            if each.name != "barrier" and not target.instruction_supported(each.name, qubits):
+                yield f"{each.name} on {qubits}"
+            if any(getattr(p, "parameters", ()) and not p.is_symbol() for p in each.params):
+                yield "a parameter expression"
+            for qubit in qubits if each.name != "barrier" else ():
+                load[qubit] += item.size() * CONTROL_INSTRUCTIONS.get(each.name, 5)
+    if max(load.values()) > 26.8e6:
+        yield "control instructions"
+
+
+def results(job, rng):
+    program = job.program
+    if hasattr(program.items[0], "samplex"):
+        ran = run_quantum_program(AerSimulator(), program, SimulatorOptions(seed_simulator=1))
+        data = [dict(item) for item in ran]
+    else:
+        data = [{"c": noiseless_bits(item, program.shots, rng)} for item in program.items]
+    tensors = [{key: CompressedTensorModel.from_numpy(v).model_dump() for key, v in d.items()} for d in data]
+    sent = job.body["params"]["quantum_program"]
+    return json.dumps(
+        {
+            "schema_version": "v2.0",
+            "data": [{"results": each, "metadata": {}} for each in tensors],
+            "metadata": {"chunk_timing": []},
+            "passthrough_data": sent["passthrough_data"],
+            "semantic_role": sent["semantic_role"],
+        }
+    )
+
+
+def noiseless_bits(item, shots, rng):
+    """Aer's exact probabilities on the qubits in use, with a fresh one for each reset."""
+    source, place, steps, measured = item.circuit, {}, [], {}
+    fresh = iter(range(100))
+    for each in source.data:
+        if each.name in ("barrier", "delay"):
+            continue
+        for qubit in each.qubits:
+            if qubit not in place or each.name == "reset":
+                place[qubit] = next(fresh)
+        if each.name == "measure":
+            measured[each.clbits[0]] = place[each.qubits[0]]
+        elif each.name != "reset":
+            steps.append((each.operation, [place[qubit] for qubit in each.qubits]))
+    circuit = QuantumCircuit(next(fresh))
+    for step in steps:
+        circuit.append(*step)
+    circuit.save_probabilities([measured[clbit] for clbit in source.clbits])
+    binds = [dict(zip(circuit.parameters, item.circuit_arguments.T.tolist(), strict=True))]
+    simulator = AerSimulator(method="statevector", runtime_parameter_bind_enable=True, shots=1)
+    ran = simulator.run(circuit, parameter_binds=binds).result().results
+    edges = np.cumsum([each.data.probabilities for each in ran], axis=1)[:, None, :-1]
+    outcomes = (rng.random((len(ran), shots, 1)) > edges).sum(axis=2)
+    return (outcomes[..., None] >> np.arange(source.num_clbits) & 1).astype(bool)
+
+
+class Handler(BaseHTTPRequestHandler):
+    def respond(self):
+        url = urlparse(self.path)
+        raw = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        try:
+            path = url.path.strip("/").split("/")
+            status, body = 200, self.server.stand_in.answer(self.command, path, parse_qs(url.query), raw)
+        except Refusal as refusal:
+            # The worst that a server can do with the key is to say it back.
+            status, body = refusal.status, {"error": f"{refusal.text} (key {TOKEN})"}
+        except Drop:
+            return
+        content = (body if isinstance(body, str) else json.dumps(body)).encode()
+        self.send_response(status)
+        self.send_header("Content-Type", "application/json")
+        self.send_header("Content-Length", str(len(content)))
+        self.end_headers()
+        self.wfile.write(content)
+
+    do_GET = do_POST = do_PATCH = respond
+
+    def log_message(self, *arguments):
+        pass

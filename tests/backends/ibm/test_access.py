@@ -1,0 +1,122 @@
+"""Credentials, the choice of device, consent, and whole runs through the unpatched client."""
+
+import io
+import json
+import logging
+import traceback
+from pathlib import Path
+
+import numpy as np
+import pytest
+from qiskit_ibm_runtime import QiskitRuntimeService
+
+from qnn_qiskit import InputError, Network, RunStopped, evaluate
+from qnn_qiskit.backends.ibm.credentials import find_credentials
+from tests import making
+from tests.backends.ibm.stand_in import CRN, TOKEN, Refusal
+from tests.command import qnn, qnn_json
+
+EVALUATE = "evaluate --backend ibm --widths 1,1 --ansatz canonical --pairs 2 --out run"
+NETWORK, PAIRS = Network.random([1, 1], ansatz="canonical", seed=1), making.random_pairs([1, 1], 2)
+
+
+def test_1_2_1_trains_on_a_heron_device(ibm):
+    ibm.devices = {"kingston": 0}
+    summary = qnn_json("train --backend ibm:kingston --ansatz canonical --pairs 4 --steps 30 --yes --out run")
+    assert summary["test_fidelity"] >= 0.95
+    journal = json.loads(Path("run/journal.json").read_text())
+    assert len(journal["layouts"]["output-target-0"]) == 5
+    [intent] = journal["batches"]["final"]["intents"]
+    assert intent["jobs"][0]["usage"] == ibm.jobs[intent["jobs"][0]["id"]].seconds
+    with np.load(Path("run", intent["counts"])) as stored:
+        zeros, ones = stored["arr_0"].sum(axis=0)
+    assert (zeros - ones) / (zeros + ones) == pytest.approx(summary["measured_cost"])
+
+
+@pytest.mark.parametrize("option", ["twirling", "dynamical-decoupling", "readout-mitigation"])
+def test_error_suppression_keeps_the_value_and_the_shots(ibm, option):
+    measured = qnn_json(f"{EVALUATE} --widths 1,1,1 --shots 1100 --yes --{option}")
+    assert abs(measured["value"] - measured["cost"]) < 4 * measured["std_error"]
+    [job] = ibm.jobs.values()
+    assert measured["shots"] == job.shots == 2200 * (2 if option == "readout-mitigation" else 1)
+    item = job.program.items[0]
+    assert hasattr(item, "samplex") == (option == "twirling")
+    assert ("delay" in item.circuit.count_ops()) == (option == "dynamical-decoupling")
+    assert qnn_json(f"{EVALUATE} --widths 1,1,1 --shots 1100 --{option}") == measured
+    assert len(ibm.jobs) == 1
+
+
+def test_the_least_busy_device_that_fits_and_resets_is_chosen(ibm):
+    ibm.devices = {"armonk": 0, "miami": 1, "nairobi": 9, "lagos": 5}
+    listed = {each["name"]: each for each in qnn_json("backends --widths 2,3,2")["backends"]}
+    assert [listed["ibm:miami"][key] for key in ("reset", "queue", "qubits_needed", "fits")] == [False, 1, 10, True]
+    assert [listed["ibm:lagos"][key] for key in ("reset", "queue", "qubits_needed", "fits")] == [True, 5, 8, False]
+    qnn_json(f"{EVALUATE} --yes")
+    assert ibm.jobs["job-0"].body["backend"] == "ibm_lagos"
+    assert "Did you mean 'ibm_lagos'" in qnn(f"{EVALUATE}2 --backend ibm:lagoss").err
+
+
+def test_an_ibm_backend_object_gets_the_journal(ibm):
+    backend = QiskitRuntimeService().backend("ibm_nairobi")
+    first, again = (evaluate(NETWORK, PAIRS, backend=backend, out="run", yes=True) for _ in "ab")
+    assert (first, len(ibm.jobs)) == (again, 1)
+
+
+@pytest.mark.parametrize(
+    ("terminal", "answer", "jobs"), [(False, "y\n", 0), (True, "\n", 0), (True, "", 0), (True, "y\n", 1)]
+)
+def test_nothing_is_paid_for_without_consent(ibm, monkeypatch, terminal, answer, jobs):
+    keyboard = io.StringIO(answer)
+    keyboard.isatty = lambda: terminal
+    monkeypatch.setattr("sys.stdin", keyboard)
+    outcome = qnn(EVALUATE)
+    assert "2,048 shots" in outcome.err and "3 QPU seconds" in outcome.err
+    assert (len(ibm.jobs), outcome.code, Path("run").exists()) == (jobs, 0 if jobs else 2, bool(jobs))
+
+
+def test_credentials_come_in_the_stated_order(ibm, monkeypatch, caplog):
+    named, usual = Path("named.toml"), Path("credentials.toml")
+    named.write_text('token = "first"')
+    usual.write_bytes('token = " second "\r\n'.encode("utf-16"))
+    named.chmod(0o600)
+    usual.chmod(0o644)
+    assert (find_credentials(named).token, caplog.text) == ("first", "")
+    assert (find_credentials(None).token, "chmod 600" in caplog.text) == ("second", True)
+    usual.unlink()
+    assert find_credentials(None).token == TOKEN
+    assert TOKEN not in repr(find_credentials(None))
+    monkeypatch.delenv("QISKIT_IBM_TOKEN")
+    assert "No IBM credentials" in qnn("backends").err
+    url = ibm.environment["QISKIT_IBM_URL"]
+    saved = {"channel": "ibm_quantum_platform", "token": TOKEN, "url": url, "instance": CRN}
+    Path("saved.json").write_text(json.dumps({"default-ibm-quantum-platform": saved}))
+    assert len(qnn_json("backends")["backends"]) == 1
+
+
+@pytest.mark.parametrize(
+    ("text", "says"),
+    [
+        ((Path(__file__).parents[3] / "credentials.example.toml").read_text(), "placeholder"),
+        (f'tokn = "{TOKEN}"', "Did you mean 'token'"),
+        (f"token = {TOKEN}", "line 1"),
+        (f'{TOKEN} = "token"', "unknown key"),
+        (f'token = "{TOKEN}x"\nurl = "URL"', "IBM refused the API key in credentials.toml"),
+        (f'token = "{TOKEN}"\nurl = "URL"\ninstance = "other"', "Check the instance"),
+    ],
+)
+def test_bad_credentials_say_what_to_do(ibm, text, says):
+    Path("credentials.toml").write_text(text.replace("URL", ibm.environment["QISKIT_IBM_URL"]))
+    outcome = qnn(f"{EVALUATE} --yes")
+    assert (outcome.code, says in outcome.err, TOKEN in outcome.err) == (2, True, False), outcome.err
+    assert not Path("run").exists()
+
+
+def test_the_key_is_in_no_log_and_no_exception_chain(ibm, caplog):
+    caplog.set_level(logging.DEBUG)
+    ibm.faults = {"submit": [Refusal(400)]}
+    with pytest.raises((RunStopped, InputError)) as caught:
+        evaluate(NETWORK, PAIRS, backend="ibm", out="run", yes=True)
+    error, seen = caught.value, caplog.text + "".join(traceback.format_exception(caught.value))
+    while error := error.__cause__ or error.__context__:
+        seen += repr(error)
+    assert "(key ***)" in seen and TOKEN not in seen

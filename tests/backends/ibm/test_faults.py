@@ -1,0 +1,202 @@
+"""The unpatched client, against the stand-in and each thing that can go wrong."""
+
+import json
+import shlex
+import signal
+import socket
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import pytest
+
+from qnn_qiskit.backends import device
+from qnn_qiskit.backends.ibm import dispatch, service
+from tests.backends.ibm.stand_in import TOKEN, Drop, Refusal, StandIn
+from tests.command import qnn, wait_until
+
+TRAIN = "train --backend ibm --widths 1,1 --ansatz canonical --pairs 2 --shots 64 --yes --out run --json"
+TWO_STEPS = f"{TRAIN} --steps 2"
+ROOT = Path(__file__).parents[3]
+
+
+def run(line, code=0, says=""):
+    outcome = qnn(line)
+    assert TOKEN not in outcome.out + outcome.err
+    assert (outcome.code, says in outcome.err) == (code, True), outcome.err
+    return json.loads(outcome.out) if "--json" in line and code == 0 else outcome.out
+
+
+def check_finished(ibm, summary, intents=3):
+    """Each intent ran once, nothing is left open, and the spending is what was billed."""
+    assert list(ibm.runs_by_tag().values()) == [1] * intents
+    assert all(job.status != "Queued" for job in ibm.jobs.values())
+    assert all(session["state"] == "closed" for session in ibm.sessions.values())
+    billed = [job for job in ibm.jobs.values() if job.seconds]
+    assert (summary["jobs"], summary["shots"]) == (len(billed), sum(job.shots for job in billed))
+    assert summary["qpu_seconds"] == pytest.approx(sum(job.seconds for job in billed))
+    assert abs(summary["measured_cost"] - summary["cost"]) < 4 * summary["measured_std_error"]
+
+
+@pytest.mark.parametrize(
+    ("faults", "jobs"),
+    [
+        pytest.param({"accepted": [None, Refusal(504)]}, 4, id="504 after acceptance"),
+        pytest.param({"submit": [None, Drop()]}, 3, id="dropped before acceptance"),
+        pytest.param({"accepted": [None, Drop()]}, 3, id="dropped after acceptance"),
+        pytest.param({"accepted": [Drop()], "list": [lambda: True]}, 3, id="dropped and listed late"),
+        pytest.param({"submit": [Refusal(429)] * 2}, 3, id="429"),
+        pytest.param({"run": [None, lambda: "Failed"]}, 4, id="failed job"),
+        pytest.param({"poll": [None, lambda: time.sleep(4)]}, 3, id="hanging poll"),
+        pytest.param({"poll": [Refusal(404), Refusal(429)]}, 3, id="failing polls"),
+        pytest.param({"result": [lambda: True]}, 3, id="empty result"),
+    ],
+)
+def test_the_run_finishes_by_itself(ibm, monkeypatch, faults, jobs):
+    monkeypatch.setattr(service, "CALL_SECONDS", 3)
+    ibm.faults = faults
+    check_finished(ibm, run(TWO_STEPS))
+    assert len(ibm.jobs) == jobs
+
+
+@pytest.mark.parametrize(
+    ("faults", "says"),
+    [
+        pytest.param({"poll": [None] * 4 + [Refusal(401)]}, "refused the API key", id="401 polling"),
+        pytest.param({"submit": [None, Refusal(401)]}, "refused the API key", id="401 submitting"),
+        pytest.param({"result": [lambda: True] * 3}, "result is empty", id="result stays empty"),
+        pytest.param({"submit": [Drop()] * 6}, "took none of 6", id="never accepted"),
+        pytest.param({"submit": [Refusal(400)]}, "refused the job", id="refused"),
+        pytest.param({"poll": [Refusal(404)] * 30}, "cannot be reached", id="unreachable"),
+    ],
+)
+def test_the_run_stops_with_the_cause_and_resumes(ibm, faults, says):
+    ibm.faults = faults
+    run(TWO_STEPS, 1, says)
+    check_finished(ibm, run(TWO_STEPS))
+    assert len(ibm.jobs) == 3
+
+
+@pytest.mark.parametrize(
+    ("endings", "says"), [(["Cancelled"], "was cancelled"), (["Failed"] * 3, "failed 3 times")]
+)
+def test_only_the_user_resubmits_a_cancelled_or_ever_failing_job(ibm, endings, says):
+    ibm.faults = {"run": [None, *(lambda ending=ending: ending for ending in endings)]}
+    for _ in range(2):
+        run(TWO_STEPS, 1, says)
+        assert len(ibm.jobs) == 1 + len(endings)
+    check_finished(ibm, run(f"{TWO_STEPS} --resubmit"))
+
+
+def test_a_submission_that_hangs_is_not_repeated(ibm, monkeypatch):
+    release = threading.Event()
+    ibm.faults = {"submit": [lambda: release.wait(60)]}
+    with monkeypatch.context() as patch:
+        patch.setattr(dispatch, "SUBMISSION_SECONDS", 0.5)
+        run(TWO_STEPS, 1, "did not answer a submission")
+    release.set()
+    wait_until(lambda: ibm.jobs)
+    check_finished(ibm, run(TWO_STEPS))
+    assert len(ibm.jobs) == 3
+
+
+def test_a_duplicate_that_already_ran_is_kept_and_the_other_cancelled(ibm):
+    def ran_unanswered():
+        ibm.run(ibm.jobs["job-0"])
+        raise Refusal(504)
+
+    ibm.faults = {"accepted": [ran_unanswered]}
+    check_finished(ibm, run(TWO_STEPS))
+    assert ibm.jobs["job-1"].status == "Cancelled"
+
+
+def test_an_exhausted_quota_stops_before_submitting(ibm):
+    ibm.quota = 4
+    run(TWO_STEPS, 1, "quota")
+    assert len(ibm.jobs) == 1
+    ibm.quota = 600
+    check_finished(ibm, run(TWO_STEPS))
+
+
+@pytest.mark.parametrize("event", ["run", "submit"])
+def test_an_expired_batch_is_reopened_and_each_is_closed(ibm, event):
+    ibm.faults = {event: [None, lambda: ibm.sessions["session-0"].update(accepting_jobs=False)]}
+    check_finished(ibm, run(f"{TWO_STEPS} --mode batch"))
+    assert len(ibm.sessions) == 2
+
+
+def test_a_session_needs_a_paid_plan_and_counts_its_idle_time(ibm):
+    run(f"{TWO_STEPS} --mode session", 1, "--mode job")
+    ibm.plan = "premium"
+    run(f"{TWO_STEPS} --mode session")
+    [session] = ibm.sessions.values()
+    assert session["state"] == "closed"
+    assert run("status run --json")["qpu_seconds"] == pytest.approx(session["elapsed_time"])
+
+
+@pytest.mark.parametrize("budget", ["--max-shots 12000", "--max-qpu-seconds 12"])
+def test_retries_count_against_a_budget_that_holds_across_restarts(ibm, budget):
+    ibm.faults = {"run": [lambda: "Failed", None, lambda: "Failed", lambda: "Failed"]}
+    for _ in range(8):
+        summary = run(f"{TRAIN} {budget} --detach")
+        for job in ibm.jobs.values():
+            job.polls = 9
+    assert (summary["steps"], summary["stopped"]) == (1, "budget")
+    spent = sum(job.shots if "shots" in budget else job.seconds for job in ibm.jobs.values())
+    assert spent <= float(budget.split()[1])
+
+
+def test_detach_status_and_cancel(ibm):
+    ibm.held = True
+    assert run(f"{TWO_STEPS} --detach", says="qnn status") == {"detached": True}
+    assert [job["status"] for job in run("status run --json")["submitted"]] == ["QUEUED"]
+    assert "CANCELLED" in run("status run --cancel")
+    run(TWO_STEPS, 1, "was cancelled")
+    ibm.held = False
+    summary = run(f"{TWO_STEPS} --resubmit")
+    check_finished(ibm, summary)
+    status = run("status run --json")
+    assert (status["finished"], status["steps"], status["shots"]) == (True, 2, summary["shots"])
+
+
+def test_a_large_step_is_split_and_paced(ibm, monkeypatch):
+    monkeypatch.setattr(device, "MAX_PAYLOAD_BYTES", 1700)
+    monkeypatch.setattr(dispatch, "MINUTE", 2)
+    forecast = run(f"estimate {TRAIN[6:]} --steps 1 --backend ibm:nairobi")
+    summary = run(f"{TRAIN} --steps 1")
+    check_finished(ibm, summary, intents=forecast["jobs"])
+    assert (summary["shots"], len(ibm.jobs) > 5) == (forecast["shots"], True)
+    sent = sorted(t for i in dispatch.Journal.load(Path("run")).intents for t in i.sent)
+    assert all(late - early >= 2 for early, late in zip(sent, sent[5:], strict=False))
+
+
+def test_kill_9_at_each_moment_loses_no_job_and_repeats_none(ibm, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+
+    def start(dying_at):
+        command = [sys.executable, "-m", "tests.backends.ibm.guarded", str(ibm.port), dying_at]
+        command += shlex.split(f"{TWO_STEPS} --mode batch")
+        return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+
+    def check_killed(process, jobs):
+        output = process.communicate()[0]
+        assert (process.returncode, TOKEN in output, len(ibm.jobs)) == (-signal.SIGKILL, False, jobs), output
+
+    check_killed(start("submitting"), jobs=0)
+    ibm.held = True
+    process = start("never")
+    wait_until(lambda: ibm.jobs, process)
+    process.kill()
+    check_killed(process, jobs=1)
+    ibm.held = False
+    check_killed(start("saving counts"), jobs=1)
+    check_killed(start("saving the step"), jobs=1)
+    check_finished(ibm, run(TWO_STEPS))
+    assert len(ibm.jobs) == 3
+
+
+def test_the_guard_refuses_any_other_socket(ibm):
+    with StandIn() as other, socket.socket() as client, pytest.raises(OSError, match="tests refuse"):
+        client.connect(("127.0.0.1", other.port))
