@@ -33,4 +33,6 @@ def over_seeds(**keys):
 if __name__ == "__main__":
     for backend in sys.argv[1:] or ["aer"]:
         for ansatz, budget in (("canonical", 200), ("compact", 450), ("general", 450)):
-            over_seeds(backend=backend, widths="2-2", pairs=8, ansatz=ansatz, max_qpu_seconds=budget)
+            over_seeds(
+                backend=backend, widths="2-2", pairs=8, ansatz=ansatz, max_qpu_seconds=budget
+            )

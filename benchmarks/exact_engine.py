@@ -26,7 +26,9 @@ def against_quantum_info():
 
     for ours, theirs in zip(one.to_the_end().network.unitaries, baseline(), strict=True):
         np.testing.assert_allclose(ours, theirs, atol=1e-12)
-    ten, hundred, slow = seconds(run.to_the_end, backprop("2,3,2", 100).to_the_end, baseline, repeats=9)
+    ten, hundred, slow = seconds(
+        run.to_the_end, backprop("2,3,2", 100).to_the_end, baseline, repeats=9
+    )
     detail = f"{1e3 * ten / ROUNDS:.3f} ms against {1e3 * slow:.1f} ms"
     report("backprop round, times quantum_info", slow * ROUNDS / ten, least=100, detail=detail)
     report("100 pairs over 10 pairs", hundred / ten, most=2)
@@ -51,7 +53,9 @@ def against_aer():
 
 
 def against_pennylane():
-    run = prepared(widths="2,3,2", pairs=8, ansatz="canonical", backend="exact", gradient="backprop")
+    run = prepared(
+        widths="2,3,2", pairs=8, ansatz="canonical", backend="exact", gradient="backprop"
+    )
     shape, estimator = run.network.architecture, Backprop(run.plan, run.coordinates, run.pairs)
     gates = {"rz": qml.RZ, "ry": qml.RY, "rxx": qml.IsingXX, "ryy": qml.IsingYY, "rzz": qml.IsingZZ}
     layers = [[0, 1], [2, 3, 4], [5, 6]]

@@ -26,7 +26,7 @@ def seconds(*calls: Callable[[], Any], repeats: int = 3) -> list[float]:
 def report(what: str, value: float, *, least: float = 0, most: float = 0, detail: str = "") -> None:
     met = value >= least if least else value <= most
     target = f"at least {least:g}" if least else f"at most {most:g}"
-    print(f"{what}: {value:,.2f} ({target}: {'met' if met else 'MISSED'})  {detail}", flush=True)
+    print(f"{what}: {value:,.3f} ({target}: {'met' if met else 'MISSED'})  {detail}", flush=True)
 
 
 def prepared(**keys: Any) -> Run:

@@ -36,7 +36,9 @@ def qnn_json(line):
 
 def start(line, **options):
     command = [sys.executable, "-m", "qnn_qiskit", *shlex.split(line)]
-    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
+    return subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options
+    )
 
 
 def wait_until(condition, process=None):

@@ -15,10 +15,10 @@ from qiskit import QuantumCircuit, transpile
 from qiskit_aer import AerSimulator
 from qiskit_aer.library import SaveProbabilities
 
+from qnn_qiskit.backends.cores import local_cores
 from qnn_qiskit.backends.noise import simple_noise
 from qnn_qiskit.backends.options import BackendOptions
 from qnn_qiskit.backends.sampler import Pub, Sampler, Samples, draw
-from qnn_qiskit.backends.cores import local_cores
 from qnn_qiskit.backends.spending import Rates
 from qnn_qiskit.errors import InputError, RunStopped
 from qnn_qiskit.model.seeds import stream

@@ -61,7 +61,9 @@ class Device:
         tries = min(MOST_TRIES, max(2, _GATES_OVER_ALL_TRIES // len(circuit)))
         try:
             candidates = [
-                generate_preset_pass_manager(3, target=self.target, seed_transpiler=seed).run(circuit)
+                generate_preset_pass_manager(3, target=self.target, seed_transpiler=seed).run(
+                    circuit
+                )
                 for seed in range(tries)
             ]
         except TranspilerError as error:
@@ -83,7 +85,9 @@ class Device:
                 raise InputError(f"{self.name}'s {item.name} on {list(qubits)} is out of order.")
             if item.name == "rzz":
                 [angle] = item.params
-                ends = (lowest[column[angle]], highest[column[angle]]) if angle in column else [angle]
+                ends = (
+                    (lowest[column[angle]], highest[column[angle]]) if angle in column else [angle]
+                )
                 if not all(0 <= end <= np.pi / 2 for end in ends):
                     raise InputError(f"{self.name} takes rzz angles from 0 to π/2 only.")
 
@@ -97,7 +101,9 @@ class Device:
             signal *= 1 - self._error(item.name, qubits)
             two_qubit_gates += len(qubits) == 2
         duration = max(busy_until.values())
-        return Description(tuple(sorted(busy_until)), two_qubit_gates, circuit.depth(), duration, signal)
+        return Description(
+            tuple(sorted(busy_until)), two_qubit_gates, circuit.depth(), duration, signal
+        )
 
     def rates(self, circuits: Sequence[QuantumCircuit]) -> Rates:
         """Those of the most demanding circuit."""
@@ -108,7 +114,10 @@ class Device:
                 for qubit in qubits:
                     instructions[qubit] += _CONTROL_INSTRUCTIONS.get(item.name, _OTHER_INSTRUCTIONS)
             each = max(instructions.values()) + _INITIALISATION_INSTRUCTIONS
-            most = min(most, MAX_CONTROL_INSTRUCTIONS // (each * (_TWIRLING_FACTOR if self.twirling else 1)))
+            most = min(
+                most,
+                MAX_CONTROL_INSTRUCTIONS // (each * (_TWIRLING_FACTOR if self.twirling else 1)),
+            )
         duration = max(self.describe(circuit).duration for circuit in circuits)
         # Whole nanoseconds, so that a forecast's product equals a run's sum.
         return Rates(round(self._delay + duration, 9), max(1, most))

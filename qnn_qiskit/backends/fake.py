@@ -14,8 +14,8 @@ from qnn_qiskit.backends.device import Device
 from qnn_qiskit.backends.device_noise import DeviceNoise
 from qnn_qiskit.backends.options import BackendOptions
 from qnn_qiskit.backends.sampler import Pub, Sampler, Samples, draw
-from qnn_qiskit.backends.transfer import NoisyCircuit
 from qnn_qiskit.backends.spending import Rates
+from qnn_qiskit.backends.transfer import NoisyCircuit
 from qnn_qiskit.errors import InputError, notice, suggestion
 from qnn_qiskit.model.seeds import stream
 

@@ -41,7 +41,9 @@ class _Chain:
                 angles = angles + by_pair[:, column, None]
             cos, sin = np.cos(angles), np.sin(angles)
             i, x, y, z = np.moveaxis(matrix, 2, 0)
-            matrix = fixed @ np.stack(np.broadcast_arrays(i, cos * x - sin * y, sin * x + cos * y, z), 2)
+            matrix = fixed @ np.stack(
+                np.broadcast_arrays(i, cos * x - sin * y, sin * x + cos * y, z), 2
+            )
         return matrix
 
 
@@ -64,7 +66,9 @@ class _Block:
         if len(parts) == 2:
             joint = joint[:, :, :, None, :, None] * parts[1][:, :, None, :, None, :]
         batch, inputs = joint.shape[:2], [part.shape[3] for part in parts]
-        matrix = self.gate.reshape(-1, self.gate.shape[-1]) @ joint.reshape(*batch, 4 ** len(parts), -1)
+        matrix = self.gate.reshape(-1, self.gate.shape[-1]) @ joint.reshape(
+            *batch, 4 ** len(parts), -1
+        )
         return matrix.reshape(*batch, *self.gate.shape[:-1], *inputs)
 
 
@@ -98,10 +102,14 @@ class NoisyCircuit:
             states, observables = self._passes(blocks, pub.by_point[:1], by_pair, list(windows))
             for (start, stop), points in windows.items():
                 numbers = len(points) * len(by_pair) * max(sizes[start : stop + 1])
-                for chunk in np.array_split(points, min(len(points), 1 + numbers // _CHUNK_NUMBERS)):
+                for chunk in np.array_split(
+                    points, min(len(points), 1 + numbers // _CHUNK_NUMBERS)
+                ):
                     state = states[start]
                     for block in blocks[start:stop]:
-                        state = _apply(block.matrix(pub.by_point[chunk], by_pair), block.axes, state)
+                        state = _apply(
+                            block.matrix(pub.by_point[chunk], by_pair), block.axes, state
+                        )
                     table[chunk, pairs] = _read(state, observables[stop])
         return table.reshape(len(pub), outcomes)
 
@@ -122,7 +130,9 @@ class NoisyCircuit:
             if index + 1 in starts:
                 states[index + 1] = state
         outcomes = np.arange(2 ** len(self.measured))
-        observable = np.zeros((len(outcomes), 1, *(1 + (a in self.measured) for a in range(self.qubits))))
+        observable = np.zeros(
+            (len(outcomes), 1, *(1 + (a in self.measured) for a in range(self.qubits)))
+        )
         bits = {axis: outcomes >> clbit & 1 for clbit, axis in enumerate(self.measured)}
         observable[(outcomes, 0, *(bits.get(axis, 0) for axis in range(self.qubits)))] = 1
         observables = {len(blocks): observable}

@@ -187,7 +187,9 @@ def cost_circuits(
 ) -> CostCircuits:
     rows = range(len(pairs) if pairs.separate else 1)
     return {
-        overlap: [CostCircuit.of(architecture, pairs, row, fidelity, overlap, resets) for row in rows]
+        overlap: [
+            CostCircuit.of(architecture, pairs, row, fidelity, overlap, resets) for row in rows
+        ]
         for overlap in overlaps
     }
 

@@ -1,9 +1,9 @@
 """A list of states, known as amplitudes or as the circuits that prepare them."""
 
 from collections.abc import Iterator
-from itertools import islice
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from numbers import Number
 from typing import Any
 

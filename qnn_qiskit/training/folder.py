@@ -122,7 +122,10 @@ class RunFolder:
         report |= {"steps": 0, "measured_cost": (summary or {}).get("value")}
         report |= {key: (summary or {}).get(key, 0) for key in asdict(Spending())}
         if checkpoint := self.load():
-            report |= {"steps": checkpoint.state.steps, "measured_cost": checkpoint.history[-1].cost}
+            report |= {
+                "steps": checkpoint.state.steps,
+                "measured_cost": checkpoint.history[-1].cost,
+            }
             report |= asdict(checkpoint.state.spent)
         return report | {key: stored["settings"][key] for key in ("max_shots", "max_qpu_seconds")}
 
@@ -133,7 +136,9 @@ class RunFolder:
         try:
             state = stored["state"] | {
                 "position": tuple(map(from_lists, stored["state"]["position"])),
-                "memory": {key: from_lists(each) for key, each in stored["state"]["memory"].items()},
+                "memory": {
+                    key: from_lists(each) for key, each in stored["state"]["memory"].items()
+                },
                 "spent": Spending(**stored["state"]["spent"]),
             }
             history = [Row(*row) for row in stored["history"]]

@@ -63,4 +63,6 @@ def _advanced(
 
 def _row(state: State, measured: Measured, shots: int) -> Row:
     spent, cost = state.spent + measured.spending, measured.cost
-    return Row(state.steps, cost.value, cost.std_error, shots, spent.shots, spent.jobs, spent.qpu_seconds)
+    return Row(
+        state.steps, cost.value, cost.std_error, shots, spent.shots, spent.jobs, spent.qpu_seconds
+    )

@@ -152,7 +152,10 @@ class Run:
             return self._follow(start, loop.steps(plan, estimator, start.state), callback)
 
     def _follow(
-        self, start: Checkpoint, steps: Iterator[tuple[State, Row, Position]], callback: Callback | None
+        self,
+        start: Checkpoint,
+        steps: Iterator[tuple[State, Row, Position]],
+        callback: Callback | None,
     ) -> Checkpoint:
         """Collect the history, and save it with the state whenever that is due."""
         checkpoint, due = start, 0.0

@@ -40,7 +40,9 @@ def test_both_exact_ways_agree_with_quantum_info_also_on_repeated_pairs(way):
     network = Network.random([1, 2, 1, 1], seed=1)
     inputs, targets = making.states(1, 2) * 2, making.states(1, 2, 1) * 2
     expected = plain.fidelities(network.unitaries, inputs, targets)
-    np.testing.assert_allclose(exact_overlaps(network, Pairs(inputs, targets), way), expected, atol=1e-11)
+    np.testing.assert_allclose(
+        exact_overlaps(network, Pairs(inputs, targets), way), expected, atol=1e-11
+    )
 
 
 @pytest.mark.parametrize(
@@ -52,10 +54,15 @@ def test_the_way_follows_the_circuit(widths, shots, way):
     assert backend.sampler.quickest_way(backend.compiled[MAIN][0].circuit, shots) == way
 
 
-@pytest.mark.parametrize("noise", [{}, {"depolarising": 0.02, "readout_error": 0.05, "coherent_error": 0.2}])
+@pytest.mark.parametrize(
+    "noise", [{}, {"depolarising": 0.02, "readout_error": 0.05, "coherent_error": 0.2}]
+)
 @pytest.mark.parametrize("literal", [False, True])
 def test_literal_and_tuned_agree_in_mean_and_variance(literal, noise):
-    network, pairs = Network.random([1, 1, 1], ansatz="compact", seed=1), making.random_pairs([1, 1], 1)
+    network, pairs = (
+        Network.random([1, 1, 1], ansatz="compact", seed=1),
+        making.random_pairs([1, 1], 1),
+    )
     [fidelity] = exact_overlaps(network, pairs, "density_matrix", **noise)
     repeats, shots = 300, 30
     batch = Batch(Points(network, repeats), np.arange(1), shots, "batch")
@@ -68,7 +75,9 @@ def test_literal_and_tuned_agree_in_mean_and_variance(literal, noise):
 def test_readout_error_follows_its_formula():
     network, pairs = Network.random([1, 1], seed=1), making.random_pairs([1, 1], 2)
     clean = exact_overlaps(network, pairs, "statevector")
-    np.testing.assert_allclose(exact_overlaps(network, pairs, "statevector", readout_error=0.1), 0.8 * clean)
+    np.testing.assert_allclose(
+        exact_overlaps(network, pairs, "statevector", readout_error=0.1), 0.8 * clean
+    )
 
 
 def coin_counts(bindings, shots, seed, label, literal):
@@ -114,5 +123,7 @@ def test_a_black_box_is_run_and_never_made_a_matrix(monkeypatch):
     expected = plain.fidelities(network.unitaries, inputs, [s.evolve(box) for s in inputs]).mean()
     monkeypatch.delattr(Statevector, "evolve")
     for fidelity in ("swap", "inversion"):
-        estimate = evaluate(network, Pairs.from_unitary(box, inputs), shots=10**6, seed=1, fidelity=fidelity)
+        estimate = evaluate(
+            network, Pairs.from_unitary(box, inputs), shots=10**6, seed=1, fidelity=fidelity
+        )
         assert abs(estimate.value - expected) < 4 * estimate.std_error

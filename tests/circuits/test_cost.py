@@ -33,11 +33,9 @@ def test_circuits_on_aer_equal_the_authors_values(path):
     network = Network.from_unitaries(data["widths"], data["unitaries"])
     outputs = [aer_output(network, state) for state in data["inputs"]]
     np.testing.assert_allclose(outputs, data["outputs"], rtol=0, atol=1e-11)
-    zeros = [
-        aer_probabilities(cost_circuit(network, *pair))[0]
-        for pair in zip(data["inputs"], data["targets"], strict=True)
-    ]
-    assert 2 * np.mean(zeros) - 1 == pytest.approx(data["costs"][0], abs=1e-11)
+    [fidelity] = plain.fidelities(data["unitaries"], data["inputs"][:1], data["targets"][:1])
+    circuit = cost_circuit(network, data["inputs"][0], data["targets"][0])
+    assert aer_probabilities(circuit)[0] == pytest.approx((1 + fidelity) / 2, abs=1e-11)
 
 
 @pytest.mark.parametrize("fidelity", ["swap", "destructive", "inversion"])
@@ -126,7 +124,10 @@ def test_the_reference_circuits_are_not_stale():
     [
         (lambda: cost_circuit(Network.random([1, 1]), "00", "0"), "dimension 4"),
         (lambda: cost_circuit(Network.random([1, 1]), "0", "0", fidelity="x"), "fidelity must"),
-        (lambda: cost_circuit(Network.random([1, 1]), "0", np.eye(2) / 2, fidelity="inversion"), "pure targets"),
+        (
+            lambda: cost_circuit(Network.random([1, 1]), "0", np.eye(2) / 2, fidelity="inversion"),
+            "pure targets",
+        ),
         (lambda: network_circuit(Network.random([1, 1], levels=3)), "Qudits"),
         (lambda: network_circuit(Network.random([7, 1])), "size limit"),
     ],

@@ -40,7 +40,9 @@ def test_the_template_equals_the_unitary(qubits):
         circuit = QuantumCircuit(qubits)
         shannon.append_unitary(circuit, range(qubits), iter(angles))
         matrix = Operator(circuit).data
-        np.testing.assert_allclose(matrix * np.vdot(matrix, unitary) / len(matrix), unitary, atol=1e-11)
+        np.testing.assert_allclose(
+            matrix * np.vdot(matrix, unitary) / len(matrix), unitary, atol=1e-11
+        )
     assert len(angles) == shannon.angle_count(qubits)
     assert set(circuit.count_ops()) <= {"u", "rz", "ry", "cx"}
     assert circuit.count_ops().get("cx", 0) == shannon.cx_count(qubits)
@@ -59,5 +61,7 @@ def test_preparation_makes_the_state(given):
     for state, angles in zip(given, preparation_angles(states), strict=True):
         made = DensityMatrix(preparation.circuit(angles))
         made = partial_trace(made, range(preparation.width, preparation.qubits))
-        expected = DensityMatrix.from_label(state) if isinstance(state, str) else DensityMatrix(state)
+        expected = (
+            DensityMatrix.from_label(state) if isinstance(state, str) else DensityMatrix(state)
+        )
         np.testing.assert_allclose(made.data, expected.data, atol=1e-11)

@@ -16,11 +16,15 @@ def test_their_autoencoder_gives_their_outputs(reference):
     data = loadmat(reference / TEST)
     _, encoder, decoder = data["U2"].ravel()
     # Their first qubit is the most significant.
-    layers = [[Operator(u).reverse_qargs() for u in us] for us in ([encoder], np.moveaxis(decoder, 2, 0))]
+    layers = [
+        [Operator(u).reverse_qargs() for u in us] for us in ([encoder], np.moveaxis(decoder, 2, 0))
+    ]
     network = Network.from_unitaries([3, 1, 3], layers)
     order = [0, 4, 2, 6, 1, 5, 3, 7]
     inputs, outputs = data["in"][order].T, np.moveaxis(data["out"][order][:, order], 2, 0)
-    np.testing.assert_allclose([network.output(s).data for s in inputs], outputs, rtol=0, atol=1e-11)
+    np.testing.assert_allclose(
+        [network.output(s).data for s in inputs], outputs, rtol=0, atol=1e-11
+    )
     distinct, which = np.unique(inputs, axis=0, return_inverse=True)
     on_aer = np.array([aer_output(network, state) for state in distinct])
     np.testing.assert_allclose(on_aer[which.ravel()], outputs, rtol=0, atol=1e-11)

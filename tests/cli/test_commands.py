@@ -57,7 +57,9 @@ def test_estimate_counts_what_cannot_be_simulated():
     assert "e+" in qnn("estimate --widths 50,60,50").out
 
 
-@pytest.mark.parametrize("flags", ["", "--ansatz compact --backend exact", "--gradient forward --seed 9"])
+@pytest.mark.parametrize(
+    "flags", ["", "--ansatz compact --backend exact", "--gradient forward --seed 9"]
+)
 def test_init_goes_on_with_the_network_and_its_task(flags):
     first = qnn_json(f"train {EXACT} --seed 3 --pairs 5 --steps 20 --out first")
     second = qnn_json(f"train --init first --steps 0 {flags}")
@@ -93,7 +95,9 @@ def test_a_unitary_in_either_order_or_as_a_circuit_is_the_same_task(tmp_path):
     np.savetxt("textbook.csv", np.eye(4)[[0, 1, 3, 2]], delimiter=",")
     (tmp_path / "v.qasm").write_text('OPENQASM 2.0; include "qelib1.inc"; qreg q[2]; cx q[0],q[1];')
     sources = ("qiskit.npy", "textbook.csv --qubit-order textbook", "v.qasm")
-    costs = [qnn_json(f"evaluate --widths 2,2 --backend exact --unitary {s}")["value"] for s in sources]
+    costs = [
+        qnn_json(f"evaluate --widths 2,2 --backend exact --unitary {s}")["value"] for s in sources
+    ]
     assert costs == pytest.approx([costs[0]] * 3)
 
 

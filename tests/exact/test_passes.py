@@ -86,11 +86,16 @@ def test_reusing_the_passes_changes_no_overlap(ansatz, form):
     stacks = [np.array(values) for values in zip(*(o.values for o in others), strict=True)]
     groups = (*({index: stack} for index, stack in enumerate(stacks)), {0: stacks[0], 2: stacks[2]})
     networks = [network] + [
-        Network(network.architecture, tuple(g[i][k] if i in g else v for i, v in enumerate(network.values)))
+        Network(
+            network.architecture,
+            tuple(g[i][k] if i in g else v for i, v in enumerate(network.values)),
+        )
         for g in groups
         for k in range(2)
     ]
     forward = ForwardPass(network, np.array([DensityMatrix(s).data for s in inputs]))
-    table = point_overlaps(Points(network, 1, groups), forward, Pairs(inputs, targets).targets.matrices)
+    table = point_overlaps(
+        Points(network, 1, groups), forward, Pairs(inputs, targets).targets.matrices
+    )
     expected = [plain.fidelities(each.unitaries, inputs, targets) for each in networks]
     np.testing.assert_allclose(table, expected, atol=1e-12)

@@ -62,7 +62,9 @@ def test_corruption_replaces_just_that_many_pairs_and_spares_the_test():
     keys = {"widths": "2,2", "pairs": 20, "test_pairs": 20, "test_includes_training": True}
     clean, corrupted = made(**keys), made(corrupted=7, **keys)
     for side in ("inputs", "targets"):
-        good, bad, test = (getattr(p, side).arrays for p in (clean.pairs, corrupted.pairs, corrupted.test_pairs))
+        good, bad, test = (
+            getattr(p, side).arrays for p in (clean.pairs, corrupted.pairs, corrupted.test_pairs)
+        )
         assert (abs(good - bad).max(axis=1) > 1e-9).sum() == 7
         np.testing.assert_allclose(test, good)
 

@@ -37,7 +37,11 @@ published = "generalisation"
 def local(tmp_path_factory):
     folder = tmp_path_factory.mktemp("sweep")
     (folder / "s.toml").write_text(SWEEP)
-    return folder / "s.toml", folder / "out", qnn_json(f"sweep {folder / 's.toml'} --out {folder / 'out'}")
+    return (
+        folder / "s.toml",
+        folder / "out",
+        qnn_json(f"sweep {folder / 's.toml'} --out {folder / 'out'}"),
+    )
 
 
 def in_this_process(monkeypatch, failing=()):
@@ -56,12 +60,16 @@ def test_the_csv_is_tidy_and_each_row_is_a_qnn_train(local, tmp_path):
     _, out, printed = local
     with (out / "results.csv").open() as file:
         rows = list(csv.DictReader(file))
-    assert [(row["pairs"], row["seed"]) for row in rows] == [(p, s) for p in "123" for s in "012345"]
+    assert [(row["pairs"], row["seed"]) for row in rows] == [
+        (p, s) for p in "123" for s in "012345"
+    ]
     flags = "--widths 2,2 --backend exact --gradient backprop --steps 300 --test-pairs 10"
     alone = qnn_json(f"train {flags} --test-includes-training --pairs 3 --seed 5 --out {tmp_path}")
     assert float(rows[-1]["test_fidelity"]) == alone["test_fidelity"]
     last, values = printed["means"][-1], [float(row["test_fidelity"]) for row in rows[-6:]]
-    assert (last["mean"], last["std_error"]) == pytest.approx((np.mean(values), np.std(values, ddof=1) / 6**0.5))
+    assert (last["mean"], last["std_error"]) == pytest.approx(
+        (np.mean(values), np.std(values, ddof=1) / 6**0.5)
+    )
     assert (last["formula"], last["published"]) == pytest.approx((0.79, 0.832767))
     assert all(abs(m["mean"] - m["formula"]) < 4 * m["std_error"] for m in printed["means"])
 
@@ -85,7 +93,11 @@ def test_a_failed_point_loses_nothing_and_alone_is_run_again(local, tmp_path, mo
 def test_another_sweep_is_refused_the_folder(local, tmp_path):
     (tmp_path / "s.toml").write_text(SWEEP.replace("300", "301"))
     before, outcome = contents(local[1]), qnn(f"sweep {tmp_path / 's.toml'} --out {local[1]}")
-    assert (outcome.code, "was 300, not 301" in outcome.err, contents(local[1])) == (2, True, before)
+    assert (outcome.code, "was 300, not 301" in outcome.err, contents(local[1])) == (
+        2,
+        True,
+        before,
+    )
 
 
 def test_curves_series_and_pretraining(tmp_path, monkeypatch):
@@ -101,7 +113,9 @@ def test_curves_series_and_pretraining(tmp_path, monkeypatch):
 
 
 def test_a_killed_process_costs_no_other_task(tmp_path):
-    once = f"import os\nif not os.path.exists(r'{tmp_path}/m'): os.mkdir(r'{tmp_path}/m'); os._exit(9)"
+    once = (
+        f"import os\nif not os.path.exists(r'{tmp_path}/m'): os.mkdir(r'{tmp_path}/m'); os._exit(9)"
+    )
     tasks = {"once": once, "always": "import os; os._exit(9)", "raises": "1 / 0", "fine": "pass"}
     outcomes = {name: type(each).__name__ for name, each in on_processes(exec, tasks, 2)}
     assert outcomes == {
@@ -114,10 +128,27 @@ def test_a_killed_process_costs_no_other_task(tmp_path):
 
 def test_dask_gives_the_same_numbers_though_a_worker_is_killed(local, tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
-    with distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0", scheduler_kwargs={"dashboard": False}, processes=True) as cluster:
+    with distributed.LocalCluster(
+        n_workers=0,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+        processes=True,
+    ) as cluster:
         command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
-        command += ["--host", "127.0.0.1", "--nthreads", "1", "--no-nanny", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-        workers = [subprocess.Popen(command, stderr=subprocess.DEVNULL, cwd=tmp_path) for _ in range(2)]
+        command += [
+            "--host",
+            "127.0.0.1",
+            "--nthreads",
+            "1",
+            "--no-nanny",
+            "--no-dashboard",
+            "--dashboard-address",
+            "127.0.0.1:0",
+        ]
+        workers = [
+            subprocess.Popen(command, stderr=subprocess.DEVNULL, cwd=tmp_path) for _ in range(2)
+        ]
         write = sweeping.write_stored
 
         def write_and_kill(*arguments):
@@ -127,13 +158,17 @@ def test_dask_gives_the_same_numbers_though_a_worker_is_killed(local, tmp_path, 
         try:
             wait_until(lambda: len(cluster.scheduler.workers) == 2, workers[0])
             monkeypatch.setattr(sweeping, "write_stored", write_and_kill)
-            qnn_json(f"sweep {local[0]} --out {tmp_path / 'out'} --scheduler {cluster.scheduler_address}")
+            qnn_json(
+                f"sweep {local[0]} --out {tmp_path / 'out'} --scheduler {cluster.scheduler_address}"
+            )
             assert workers[0].wait() == -signal.SIGKILL
         finally:
             for worker in workers:
                 worker.kill()
                 worker.wait()
-    assert (tmp_path / "out" / "results.csv").read_bytes() == (local[1] / "results.csv").read_bytes()
+    assert (tmp_path / "out" / "results.csv").read_bytes() == (
+        local[1] / "results.csv"
+    ).read_bytes()
 
 
 def test_gradient_size_is_the_length_of_the_pauli_gradient():

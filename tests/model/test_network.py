@@ -22,7 +22,9 @@ def test_outputs_equal_the_authors(path):
 def test_output_and_channel_equal_quantum_info(seed):
     rng = np.random.default_rng(seed)
     widths = rng.integers(1, 4, rng.integers(2, 5)).tolist()
-    network = Network.random(widths, ansatz=("general", "compact", "canonical")[seed % 3], seed=seed)
+    network = Network.random(
+        widths, ansatz=("general", "compact", "canonical")[seed % 3], seed=seed
+    )
     [rho] = making.mixed_states(widths[0], 1, seed)
     expected = plain.output(network.unitaries, rho).data
     np.testing.assert_allclose(network.output(rho).data, expected, atol=1e-12)
@@ -36,7 +38,9 @@ def test_wired_perceptrons_act_on_their_own_qubits():
     [(first, second)] = network.unitaries
     [rho] = making.mixed_states(3, 1)
     joint = rho.expand(plain.zeros(3)).evolve(first, [2, 0, 3, 4]).evolve(second, [1, 5])
-    np.testing.assert_allclose(network.output(rho).data, partial_trace(joint, [0, 1, 2]).data, atol=1e-12)
+    np.testing.assert_allclose(
+        network.output(rho).data, partial_trace(joint, [0, 1, 2]).data, atol=1e-12
+    )
 
 
 def test_qutrits():
@@ -45,7 +49,9 @@ def test_qutrits():
     joint = DensityMatrix(np.kron(np.eye(9)[0], vector), dims=(3,) * 4)
     for j, unitary in enumerate(network.unitaries[0]):
         joint = joint.evolve(Operator(unitary, (3,) * 3, (3,) * 3), [0, 1, 2 + j])
-    np.testing.assert_allclose(network.output(vector).data, partial_trace(joint, [0, 1]).data, atol=1e-12)
+    np.testing.assert_allclose(
+        network.output(vector).data, partial_trace(joint, [0, 1]).data, atol=1e-12
+    )
 
 
 @pytest.mark.parametrize(("widths", "count"), [([2, 2], 24), ([2, 3, 2], 57)])
@@ -76,7 +82,9 @@ def test_canonical_is_the_published_circuit():
     np.testing.assert_allclose(network.output(rho).data, expected.data, atol=1e-12)
 
 
-@pytest.mark.parametrize(("widths", "seed"), [([1, 2, 1], 0), ([2, 2], 1), ([2, 2], 2), ([3, 1], 3)])
+@pytest.mark.parametrize(
+    ("widths", "seed"), [([1, 2, 1], 0), ([2, 2], 1), ([2, 2], 2), ([3, 1], 3)]
+)
 def test_compact_holds_any_general_network(widths, seed):
     general = Network.random(widths, seed=seed)
     compact = general.to_ansatz("compact")

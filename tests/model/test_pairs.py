@@ -58,7 +58,9 @@ def test_any_iterable_of_states_is_taken():
     assert len(Pairs((label for label in "01+"), iter(["0", "1", "-"]))) == 3
 
 
-@pytest.mark.parametrize("inputs", [making.states(2, 3), making.mixed_states(2, 3), [initialised()]])
+@pytest.mark.parametrize(
+    "inputs", [making.states(2, 3), making.mixed_states(2, 3), [initialised()]]
+)
 @pytest.mark.parametrize(
     "unitary",
     [
@@ -70,14 +72,25 @@ def test_any_iterable_of_states_is_taken():
 )
 def test_a_unitary_gives_the_targets(unitary, inputs):
     expected = [DensityMatrix(state).evolve(hadamard()).data for state in inputs]
-    np.testing.assert_allclose(Pairs.from_unitary(unitary, inputs).targets.matrices, expected, atol=1e-12)
+    np.testing.assert_allclose(
+        Pairs.from_unitary(unitary, inputs).targets.matrices, expected, atol=1e-12
+    )
 
 
-@pytest.mark.parametrize("form", [lambda c: c, lambda c: Kraus(c).data, lambda c: qutip.kraus_to_super([qutip.Qobj(a) for a in Kraus(c).data])])
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda c: c,
+        lambda c: Kraus(c).data,
+        lambda c: qutip.kraus_to_super([qutip.Qobj(a) for a in Kraus(c).data]),
+    ],
+)
 def test_a_channel_gives_the_targets(form):
     channel, inputs = random_quantum_channel(2, seed=1), making.states(1, 3)
     expected = [DensityMatrix(state).evolve(channel).data for state in inputs]
-    np.testing.assert_allclose(Pairs.from_channel(form(channel), inputs).targets.matrices, expected, atol=1e-9)
+    np.testing.assert_allclose(
+        Pairs.from_channel(form(channel), inputs).targets.matrices, expected, atol=1e-9
+    )
 
 
 def test_rounded_amplitudes_are_renormalised_with_a_notice(caplog):

@@ -20,7 +20,9 @@ class Counting(BaseSamplerV2):
         assert bindings * shots <= 10**7
         self.jobs, self.shots = self.jobs + 1, self.shots + bindings * shots
         self.circuits += bindings
-        self.results = [SamplerPubResult(DataBin(c=self.bits(pub), shape=pub.shape)) for pub in pubs]
+        self.results = [
+            SamplerPubResult(DataBin(c=self.bits(pub), shape=pub.shape)) for pub in pubs
+        ]
         return self
 
     def bits(self, pub):
@@ -82,7 +84,10 @@ def test_a_step_past_ten_million_shots_is_split():
 
 def test_auto_shots_stay_between_floor_and_ceiling():
     network, (pairs, _) = Network.random([1, 1], seed=1), making.unitary_task(1, 8)
-    forecast, result = estimate_resources(network, pairs), train(network, pairs, backend="exact", seed=1)
+    forecast, result = (
+        estimate_resources(network, pairs),
+        train(network, pairs, backend="exact", seed=1),
+    )
     assert forecast.least_shots < result.shots <= forecast.shots
 
 

@@ -32,14 +32,20 @@ def test_many_shots_give_the_normal_formula(fidelity, variance):
     ],
 )
 def test_a_gradients_precision(options, span):
-    assert precision_for_shots(10**6, **options) == pytest.approx(1.96 * np.sqrt(2e-6) / span, rel=0.002)
+    assert precision_for_shots(10**6, **options) == pytest.approx(
+        1.96 * np.sqrt(2e-6) / span, rel=0.002
+    )
 
 
 @pytest.mark.parametrize("options", [{}, {"at": 1.0}, {"gradient": "shift", "pairs": 8}])
 @pytest.mark.parametrize("precision", [0.2, 0.001])
 def test_the_two_directions_are_inverses(precision, options):
     shots = shots_for_precision(precision, **options)
-    assert precision_for_shots(shots, **options) <= precision < precision_for_shots(shots - 1, **options)
+    assert (
+        precision_for_shots(shots, **options)
+        <= precision
+        < precision_for_shots(shots - 1, **options)
+    )
 
 
 @pytest.mark.parametrize(("ansatz", "frequency"), [("general", 2), ("canonical", 1)])

@@ -7,7 +7,9 @@ PAIRS, TEST_PAIRS = making.unitary_task(1, 4)
 
 
 def test_the_median_is_close_to_real_aer_runs():
-    rehearsal = rehearse([1, 1], PAIRS, target=0.95, ansatz="canonical", seeds=21, test_pairs=TEST_PAIRS)
+    rehearsal = rehearse(
+        [1, 1], PAIRS, target=0.95, ansatz="canonical", seeds=21, test_pairs=TEST_PAIRS
+    )
     runs = [
         train(Network.random([1, 1], ansatz="canonical", seed=seed), PAIRS, target=0.95, seed=seed)
         for seed in range(100, 115)

@@ -56,14 +56,23 @@ def test_pairs_of_circuits_each_run_their_own():
     assert abs(estimate.value - expected) < 4 * estimate.std_error
 
 
-@pytest.mark.parametrize(("backend", "fidelity"), [("aer", "swap"), ("aer", "destructive"), ("exact", "swap")])
+@pytest.mark.parametrize(
+    ("backend", "fidelity"), [("aer", "swap"), ("aer", "destructive"), ("exact", "swap")]
+)
 def test_mixed_targets_are_measured_by_hilbert_schmidt_and_say_so(backend, fidelity, caplog):
     inputs, targets = making.mixed_states(1, 2), making.mixed_states(1, 2, seed=1)
-    gaps = [plain.output(NETWORK.unitaries, a).data - b.data for a, b in zip(inputs, targets, strict=True)]
-    estimate = evaluate(NETWORK, Pairs(inputs, targets), backend=backend, shots=10**6, seed=1, fidelity=fidelity)
+    gaps = [
+        plain.output(NETWORK.unitaries, a).data - b.data
+        for a, b in zip(inputs, targets, strict=True)
+    ]
+    estimate = evaluate(
+        NETWORK, Pairs(inputs, targets), backend=backend, shots=10**6, seed=1, fidelity=fidelity
+    )
     assert estimate.cost_name == "hilbert-schmidt"
     assert "hilbert-schmidt" in caplog.text
-    assert abs(estimate.value - (1 - np.linalg.norm(gaps) ** 2 / 4)) < 4 * estimate.std_error < 0.005
+    assert (
+        abs(estimate.value - (1 - np.linalg.norm(gaps) ** 2 / 4)) < 4 * estimate.std_error < 0.005
+    )
 
 
 def coverage(fidelity, shots):
@@ -93,7 +102,9 @@ def test_intervals_hold_for_unlike_pairs():
     swap = Network.from_unitaries([1, 1], [[np.eye(4)[[0, 2, 1, 3]]]])
     pairs, repeats = Pairs(["0"] * 4, ["0", "1", "+", [0.6, 0.8]]), 2000
     options = {"backend": "exact", "shots": 200, "fidelity": "inversion"}
-    intervals = np.array([evaluate(swap, pairs, seed=s, **options).interval() for s in range(repeats)])
+    intervals = np.array(
+        [evaluate(swap, pairs, seed=s, **options).interval() for s in range(repeats)]
+    )
     covered = np.mean((intervals[:, 0] <= 0.465) & (intervals[:, 1] >= 0.465))
     assert abs(covered - 0.95) < 4 * np.sqrt(0.95 * 0.05 / repeats)
 
@@ -101,12 +112,17 @@ def test_intervals_hold_for_unlike_pairs():
 @pytest.mark.parametrize("fidelity", ["swap", "destructive"])
 def test_mitigation_removes_the_bias_and_its_error_bar_is_honest(fidelity):
     network, repeats = Network.random([1, 1], ansatz="canonical", seed=2), 120
-    pairs = Pairs(making.states(1, 8), [np.linalg.eigh(network.output(s).data)[1][:, -1] for s in making.states(1, 8)])
+    pairs = Pairs(
+        making.states(1, 8),
+        [np.linalg.eigh(network.output(s).data)[1][:, -1] for s in making.states(1, 8)],
+    )
     truth = evaluate(network, pairs, backend="exact").value
     options = {"readout_error": 0.1, "shots": 1024, "fidelity": fidelity}
     raw = evaluate(network, pairs, seed=0, **options)
     assert truth - raw.value > 8 * raw.std_error
-    estimates = [evaluate(network, pairs, seed=s, readout_mitigation=True, **options) for s in range(repeats)]
+    estimates = [
+        evaluate(network, pairs, seed=s, readout_mitigation=True, **options) for s in range(repeats)
+    ]
     pulls = np.array([(each.value - truth) / each.std_error for each in estimates])
     assert abs(pulls.mean()) < 4 / np.sqrt(repeats)
     assert abs(pulls.var() - 1) < 3 * np.sqrt(2 / repeats)

@@ -63,7 +63,15 @@ def test_a_run_stopped_after_every_step_equals_one_never_stopped(tmp_path, quick
     whole = train(NETWORK, PAIRS, backend="exact", seed=1, **options)
     for step in range(whole.steps + 1):
         with pytest.raises(KeyboardInterrupt):
-            train(NETWORK, PAIRS, backend="exact", seed=1, out=tmp_path, callback=stop_at(step), **options)
+            train(
+                NETWORK,
+                PAIRS,
+                backend="exact",
+                seed=1,
+                out=tmp_path,
+                callback=stop_at(step),
+                **options,
+            )
     resumed = train(NETWORK, PAIRS, backend="exact", seed=1, out=tmp_path, **options)
     assert resumed.history == whole.history
     assert np.array_equal(resumed.network.values, whole.network.values)

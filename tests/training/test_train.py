@@ -12,9 +12,13 @@ PAIRS, TEST_PAIRS = making.unitary_task(1, 8)
 @pytest.mark.parametrize("gradient", ["shift", "forward", "central", "spsa", "backprop"])
 def test_every_gradient_converges_with_its_defaults(gradient, ansatz):
     network = Network.random([1, 1], ansatz=ansatz, seed=1)
-    result = train(network, PAIRS, backend="exact", gradient=gradient, seed=1, test_pairs=TEST_PAIRS)
+    result = train(
+        network, PAIRS, backend="exact", gradient=gradient, seed=1, test_pairs=TEST_PAIRS
+    )
     unseen = TEST_PAIRS.inputs.arrays, TEST_PAIRS.targets.arrays
-    assert result.test_fidelity == pytest.approx(plain.fidelities(result.network.unitaries, *unseen).mean())
+    assert result.test_fidelity == pytest.approx(
+        plain.fidelities(result.network.unitaries, *unseen).mean()
+    )
     assert result.test_fidelity > 0.95
     assert abs(result.measured_cost - result.cost) <= 4 * result.std_errors[-1] + 1e-12
 
@@ -23,7 +27,10 @@ def test_every_gradient_converges_with_its_defaults(gradient, ansatz):
 @pytest.mark.parametrize("gradient", ["shift", "backprop"])
 def test_every_optimiser_converges_with_its_defaults(gradient, optimiser):
     network = Network.random([1, 2, 1], seed=1)
-    assert train(network, PAIRS, backend="exact", gradient=gradient, optimiser=optimiser, seed=1).cost > 0.95
+    assert (
+        train(network, PAIRS, backend="exact", gradient=gradient, optimiser=optimiser, seed=1).cost
+        > 0.95
+    )
 
 
 def test_seeded_runs_repeat_and_other_seeds_do_not():

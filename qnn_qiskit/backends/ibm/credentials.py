@@ -64,7 +64,9 @@ def _checked(source: str, values: dict[str, str]) -> Credentials:
             f"{source} holds no API key, or only a placeholder. {WHERE_TO_GET_ONE} and put it there."
         )
     if token and not re.fullmatch(r"[!-~]+", token):
-        raise InputError(f"The API key in {source} holds a space or an odd character. Copy it again.")
+        raise InputError(
+            f"The API key in {source} holds a space or an odd character. Copy it again."
+        )
     if instance and re.fullmatch("<.*>", instance):
         raise InputError(f"The instance in {source} is a placeholder. Give its CRN, or remove it.")
     return Credentials(source, token, instance, url, account)

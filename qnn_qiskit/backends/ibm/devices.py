@@ -22,7 +22,9 @@ class Listing:
     operational: bool = True
 
     @classmethod
-    def of(cls, backend: BackendV2, queue: int | None = None, operational: bool = True) -> "Listing":
+    def of(
+        cls, backend: BackendV2, queue: int | None = None, operational: bool = True
+    ) -> "Listing":
         configuration = backend.configuration()
         reset = "reset" in configuration.supported_instructions
         return cls(backend.name, configuration.n_qubits, reset, queue, operational)
@@ -34,7 +36,9 @@ class Listing:
 def listings(service: Service) -> list[Listing]:
     def listed(backend: BackendV2) -> Listing:
         status = backend.status()
-        return Listing.of(backend, status.pending_jobs, status.operational and status.status_msg == "active")
+        return Listing.of(
+            backend, status.pending_jobs, status.operational and status.status_msg == "active"
+        )
 
     return service.call(lambda: list(map(listed, service.client.backends())))
 

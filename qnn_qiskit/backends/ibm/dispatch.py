@@ -7,6 +7,7 @@ repeats a POST that IBM answered with 5xx, and a call that failed may still have
 import io
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -34,12 +35,18 @@ MOST_EMPTY_RESULTS = 3
 # Longer than the client's own limit for an upload.
 SUBMISSION_SECONDS = 1200.0
 
+_LOOK_BACK = 2
 _RESUME = "Run the same command again to resume."
 
 
 class Dispatcher:
     def __init__(
-        self, options: BackendOptions, folder: Path, service: Service, backend: IBMBackend, journal: Journal
+        self,
+        options: BackendOptions,
+        folder: Path,
+        service: Service,
+        backend: IBMBackend,
+        journal: Journal,
     ) -> None:
         self.options, self.folder, self.service, self.journal = options, folder, service, journal
         self.tracker = Tracker(service)
@@ -73,7 +80,11 @@ class Dispatcher:
             finally:
                 self.save()
             waiting = [intent.live for intent in pending if not intent.counts]
-            if waiting and all(job and job.status not in ENDED for job in waiting) and self.options.detach:
+            if (
+                waiting
+                and all(job and job.status not in ENDED for job in waiting)
+                and self.options.detach
+            ):
                 raise Detached(
                     f"Submitted to {self.journal.device}. `qnn status {self.folder}` shows the "
                     "jobs, and the same command again collects them and goes on."
@@ -82,6 +93,16 @@ class Dispatcher:
                 rounds += 1
                 _wait(min(rounds, 30) / 60)
         self.tracker.forget()
+
+    def close(self) -> None:
+        with suppress(RunStopped):
+            self._look_back()
+        self.modes.close()
+
+    def _look_back(self) -> None:
+        """IBM may report a job's usage, or list its duplicate, only after the job has ended."""
+        for intent in [each for each in self.journal.intents if each.counts][-_LOOK_BACK:]:
+            self._reconcile(intent)
 
     def _advance(self, intent: Intent, batch: JournalBatch, pubs: Sequence[Pub]) -> None:
         if intent.sent:
@@ -121,7 +142,9 @@ class Dispatcher:
             if job.status == "CANCELLED":
                 raise RunStopped(f"Job {job.id} was cancelled. {again}")
         if len(intent.wanted) >= MOST_FAILED_JOBS:
-            raise RunStopped(f"A job failed {len(intent.wanted)} times. {again} {intent.wanted[-1].error}")
+            raise RunStopped(
+                f"A job failed {len(intent.wanted)} times. {again} {intent.wanted[-1].error}"
+            )
         if sum(moment >= self._began for moment in intent.sent) >= MOST_SUBMISSIONS:
             raise RunStopped(f"IBM took none of {MOST_SUBMISSIONS} submissions. {_RESUME}")
         if intent.wanted:
@@ -143,10 +166,13 @@ class Dispatcher:
             self.tracker.look_up(intent)
             if len(intent.jobs) > known:
                 return
+        self._look_back()
         self._check_quota(intent)
         mode = self.modes.current()
         self._check_budget(batch)
-        bound = [(pubs[i].circuit, pubs[i].values(range(start, stop))) for i, start, stop in intent.parts]
+        bound = [
+            (pubs[i].circuit, pubs[i].values(range(start, stop))) for i, start, stop in intent.parts
+        ]
         options = self._sampler_options(intent, batch.shots)
         intent.sent.append(time.time())
         self.save()
@@ -174,11 +200,6 @@ class Dispatcher:
 
     def _check_budget(self, batch: JournalBatch) -> None:
         """A part of a batch is of no use, so all that is left of it must fit."""
-        if not (self.options.max_shots or self.options.max_qpu_seconds):
-            return
-        # IBM reports usage a little after a job ends.
-        for intent in self.journal.intents[-10:]:
-            self.tracker.refresh(intent)
         rest = (each.forecast for each in batch.intents if not each.counts and each.live is None)
         if self.options.budget.allows(sum(rest, self.journal.spent)):
             return
@@ -195,7 +216,10 @@ class Dispatcher:
     def _check_quota(self, intent: Intent) -> None:
         """The client only warns, and submits a job that will not run."""
         usage = self.service.call(self.service.client.usage)
-        if usage.get("usage_limit_reached") or usage.get("usage_remaining_seconds", np.inf) < intent.seconds:
+        if (
+            usage.get("usage_limit_reached")
+            or usage.get("usage_remaining_seconds", np.inf) < intent.seconds
+        ):
             raise RunStopped(
                 f"The instance's quota has no room for a job of {intent.seconds:.1f} QPU seconds. "
                 "Once it has, run the same command again to resume."

@@ -50,7 +50,9 @@ class Intent:
     def live(self) -> Job | None:
         """The job that has the result, or is furthest on its way to it."""
         alive = [job for job in self.wanted if job.status not in ("ERROR", "CANCELLED")]
-        return min(alive, key=lambda job: {"DONE": 0, "RUNNING": 1}.get(job.status, 2), default=None)
+        return min(
+            alive, key=lambda job: {"DONE": 0, "RUNNING": 1}.get(job.status, 2), default=None
+        )
 
     @property
     def spent(self) -> Spending:
@@ -104,7 +106,10 @@ class Journal:
                 label: JournalBatch(
                     batch["shots"],
                     batch["sizes"],
-                    [Intent(**i | {"jobs": [Job(**job) for job in i["jobs"]]}) for i in batch["intents"]],
+                    [
+                        Intent(**i | {"jobs": [Job(**job) for job in i["jobs"]]})
+                        for i in batch["intents"]
+                    ],
                     batch["reported"] and Spending(**batch["reported"]),
                 )
                 for label, batch in stored["batches"].items()

@@ -15,7 +15,12 @@ _KINDS = {"batch": Batch, "session": Session}
 
 class Modes:
     def __init__(
-        self, mode: str, service: Service, backend: IBMBackend, journal: Journal, save: Callable[[], None]
+        self,
+        mode: str,
+        service: Service,
+        backend: IBMBackend,
+        journal: Journal,
+        save: Callable[[], None],
     ) -> None:
         self.mode, self.service, self.backend = mode, service, backend
         self.journal, self.save = journal, save
@@ -63,7 +68,9 @@ class Modes:
         session = self._open.get(record.id)
         if session is None:
             # `from_id` would refuse a session that never got a job.
-            session = self.service.call(partial(_KINDS[record.mode], self.backend, create_new=False))
+            session = self.service.call(
+                partial(_KINDS[record.mode], self.backend, create_new=False)
+            )
             session._session_id = record.id
         self.service.call(session.close)
         self._details(record, session)

@@ -35,7 +35,11 @@ class IbmSampler(Sampler):
         if backend is None:
             instance = self.journal.instance if self.journal else None
             self.service = Service.log_in(find_credentials(options.credentials), instance)
-            name = self.journal.device if self.journal else choose(self.service, options.device_name, need)
+            name = (
+                self.journal.device
+                if self.journal
+                else choose(self.service, options.device_name, need)
+            )
             backend = self.service.call(lambda: self.service.client.backend(name))
         else:
             self.service = Service.of(backend)
@@ -67,7 +71,9 @@ class IbmSampler(Sampler):
             self._dispatcher = self._dispatcher_of(self._begin(rates))
         journal, sizes = self._dispatcher.journal, list(map(len, pubs))
         if label not in journal.batches:
-            journal.batches[label] = JournalBatch(shots, sizes, _intents(journal, pubs, shots, label))
+            journal.batches[label] = JournalBatch(
+                shots, sizes, _intents(journal, pubs, shots, label)
+            )
         batch = journal.batches[label]
         if (batch.shots, batch.sizes) != (shots, sizes):
             raise RunStopped(f"The journal's {label} is not the batch that this run asks for.")
@@ -81,7 +87,7 @@ class IbmSampler(Sampler):
 
     def close(self) -> None:
         if self._dispatcher:
-            self._dispatcher.modes.close()
+            self._dispatcher.close()
 
     def _begin(self, rates: Rates) -> Journal:
         """Nothing is written before the user agrees, so a journal is also the record of that."""
@@ -118,5 +124,7 @@ def _intents(journal: Journal, pubs: Sequence[Pub], shots: int, label: str) -> l
     for number, job in enumerate(split(pubs, journal.rates.bindings_a_job(shots))):
         forecast = journal.rates.spending(sum(len(rows) for _, rows in job), shots)
         parts = [[pub, rows.start, rows.stop] for pub, rows in job]
-        intents.append(Intent(f"{journal.run}-{label}-{number}", parts, forecast.shots, forecast.qpu_seconds))
+        intents.append(
+            Intent(f"{journal.run}-{label}-{number}", parts, forecast.shots, forecast.qpu_seconds)
+        )
     return intents

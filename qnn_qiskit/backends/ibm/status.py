@@ -12,7 +12,8 @@ def refresh(journal: Journal, credentials: Path | None, cancel: bool) -> None:
     unsettled = [
         intent
         for intent in journal.intents
-        if (intent.sent and not intent.counts) or any(job.status not in ENDED for job in intent.jobs)
+        if (intent.sent and not intent.counts)
+        or any(job.status not in ENDED for job in intent.jobs)
     ]
     if not unsettled:
         return

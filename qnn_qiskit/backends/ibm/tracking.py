@@ -20,7 +20,9 @@ class Tracker:
     def look_up(self, intent: Intent) -> None:
         """Add the jobs that carry the tag and that we had not heard of."""
         client = self.service.client
-        found = self.service.call(lambda: client.jobs(job_tags=[intent.tag], limit=None, descending=False))
+        found = self.service.call(
+            lambda: client.jobs(job_tags=[intent.tag], limit=None, descending=False)
+        )
         for handle in found:
             if all(job.id != handle.job_id() for job in intent.jobs):
                 intent.jobs.append(Job(handle.job_id()))

@@ -16,7 +16,9 @@ def ibm(monkeypatch, tmp_path):
         guard(stand_in.port, monkeypatch.setattr)
         for key, value in stand_in.environment.items():
             monkeypatch.setenv(key, value)
-        monkeypatch.setattr(management, "_DEFAULT_ACCOUNT_CONFIG_JSON_FILE", str(tmp_path / "saved.json"))
+        monkeypatch.setattr(
+            management, "_DEFAULT_ACCOUNT_CONFIG_JSON_FILE", str(tmp_path / "saved.json")
+        )
         monkeypatch.setattr(dispatch, "MINUTE", stand_in.minute)
         monkeypatch.setattr(device, "MOST_TRIES", 1)
         monkeypatch.setattr(report, "write_report", lambda *arguments: None)

@@ -235,11 +235,16 @@ def problems_of(body, program, shots, payload):
 def results(job, rng):
     program = job.program
     if hasattr(program.items[0], "samplex"):
+        for item in program.items:
+            item.samplex.finalize()
         ran = run_quantum_program(AerSimulator(), program, SimulatorOptions(seed_simulator=1))
         data = [dict(item) for item in ran]
     else:
         data = [{"c": noiseless_bits(item, program.shots, rng)} for item in program.items]
-    tensors = [{key: CompressedTensorModel.from_numpy(v).model_dump() for key, v in d.items()} for d in data]
+    tensors = [
+        {key: CompressedTensorModel.from_numpy(v).model_dump() for key, v in d.items()}
+        for d in data
+    ]
     sent = job.body["params"]["quantum_program"]
     return json.dumps(
         {
@@ -284,7 +289,10 @@ class Handler(BaseHTTPRequestHandler):
         raw = self.rfile.read(int(self.headers.get("Content-Length", 0)))
         try:
             path = url.path.strip("/").split("/")
-            status, body = 200, self.server.stand_in.answer(self.command, path, parse_qs(url.query), raw)
+            status, body = (
+                200,
+                self.server.stand_in.answer(self.command, path, parse_qs(url.query), raw),
+            )
         except Refusal as refusal:
             # The worst that a server can do with the key is to say it back.
             status, body = refusal.status, {"error": f"{refusal.text} (key {TOKEN})"}

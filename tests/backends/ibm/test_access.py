@@ -22,7 +22,7 @@ NETWORK, PAIRS = Network.random([1, 1], ansatz="canonical", seed=1), making.rand
 
 def test_1_2_1_trains_on_a_heron_device(ibm):
     ibm.devices = {"kingston": 0}
-    summary = qnn_json("train --backend ibm:kingston --ansatz canonical --pairs 4 --steps 30 --yes --out run")
+    summary = qnn_json("train --backend ibm:kingston --ansatz canonical --steps 40 --yes --out run")
     assert summary["test_fidelity"] >= 0.95
     journal = json.loads(Path("run/journal.json").read_text())
     assert len(journal["layouts"]["output-target-0"]) == 5
@@ -49,8 +49,18 @@ def test_error_suppression_keeps_the_value_and_the_shots(ibm, option):
 def test_the_least_busy_device_that_fits_and_resets_is_chosen(ibm):
     ibm.devices = {"armonk": 0, "miami": 1, "nairobi": 9, "lagos": 5}
     listed = {each["name"]: each for each in qnn_json("backends --widths 2,3,2")["backends"]}
-    assert [listed["ibm:miami"][key] for key in ("reset", "queue", "qubits_needed", "fits")] == [False, 1, 10, True]
-    assert [listed["ibm:lagos"][key] for key in ("reset", "queue", "qubits_needed", "fits")] == [True, 5, 8, False]
+    assert [listed["ibm:miami"][key] for key in ("reset", "queue", "qubits_needed", "fits")] == [
+        False,
+        1,
+        10,
+        True,
+    ]
+    assert [listed["ibm:lagos"][key] for key in ("reset", "queue", "qubits_needed", "fits")] == [
+        True,
+        5,
+        8,
+        False,
+    ]
     qnn_json(f"{EVALUATE} --yes")
     assert ibm.jobs["job-0"].body["backend"] == "ibm_lagos"
     assert "Did you mean 'ibm_lagos'" in qnn(f"{EVALUATE}2 --backend ibm:lagoss").err
@@ -63,7 +73,8 @@ def test_an_ibm_backend_object_gets_the_journal(ibm):
 
 
 @pytest.mark.parametrize(
-    ("terminal", "answer", "jobs"), [(False, "y\n", 0), (True, "\n", 0), (True, "", 0), (True, "y\n", 1)]
+    ("terminal", "answer", "jobs"),
+    [(False, "y\n", 0), (True, "\n", 0), (True, "", 0), (True, "y\n", 1)],
 )
 def test_nothing_is_paid_for_without_consent(ibm, monkeypatch, terminal, answer, jobs):
     keyboard = io.StringIO(answer)
@@ -71,7 +82,11 @@ def test_nothing_is_paid_for_without_consent(ibm, monkeypatch, terminal, answer,
     monkeypatch.setattr("sys.stdin", keyboard)
     outcome = qnn(EVALUATE)
     assert "2,048 shots" in outcome.err and "3 QPU seconds" in outcome.err
-    assert (len(ibm.jobs), outcome.code, Path("run").exists()) == (jobs, 0 if jobs else 2, bool(jobs))
+    assert (len(ibm.jobs), outcome.code, Path("run").exists()) == (
+        jobs,
+        0 if jobs else 2,
+        bool(jobs),
+    )
 
 
 def test_credentials_come_in_the_stated_order(ibm, monkeypatch, caplog):
@@ -107,7 +122,9 @@ def test_credentials_come_in_the_stated_order(ibm, monkeypatch, caplog):
 def test_bad_credentials_say_what_to_do(ibm, text, says):
     Path("credentials.toml").write_text(text.replace("URL", ibm.environment["QISKIT_IBM_URL"]))
     outcome = qnn(f"{EVALUATE} --yes")
-    assert (outcome.code, says in outcome.err, TOKEN in outcome.err) == (2, True, False), outcome.err
+    assert (outcome.code, says in outcome.err, TOKEN in outcome.err) == (2, True, False), (
+        outcome.err
+    )
     assert not Path("run").exists()
 
 

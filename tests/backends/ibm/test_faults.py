@@ -46,7 +46,9 @@ def check_finished(ibm, summary, intents=3):
         pytest.param({"accepted": [None, Refusal(504)]}, 4, id="504 after acceptance"),
         pytest.param({"submit": [None, Drop()]}, 3, id="dropped before acceptance"),
         pytest.param({"accepted": [None, Drop()]}, 3, id="dropped after acceptance"),
-        pytest.param({"accepted": [Drop()], "list": [lambda: True]}, 3, id="dropped and listed late"),
+        pytest.param(
+            {"accepted": [Drop()], "list": [lambda: True]}, 3, id="dropped and listed late"
+        ),
         pytest.param({"submit": [Refusal(429)] * 2}, 3, id="429"),
         pytest.param({"run": [None, lambda: "Failed"]}, 4, id="failed job"),
         pytest.param({"poll": [None, lambda: time.sleep(4)]}, 3, id="hanging poll"),
@@ -64,7 +66,9 @@ def test_the_run_finishes_by_itself(ibm, monkeypatch, faults, jobs):
 @pytest.mark.parametrize(
     ("faults", "says"),
     [
-        pytest.param({"poll": [None] * 4 + [Refusal(401)]}, "refused the API key", id="401 polling"),
+        pytest.param(
+            {"poll": [None] * 4 + [Refusal(401)]}, "refused the API key", id="401 polling"
+        ),
         pytest.param({"submit": [None, Refusal(401)]}, "refused the API key", id="401 submitting"),
         pytest.param({"result": [lambda: True] * 3}, "result is empty", id="result stays empty"),
         pytest.param({"submit": [Drop()] * 6}, "took none of 6", id="never accepted"),
@@ -110,6 +114,12 @@ def test_a_duplicate_that_already_ran_is_kept_and_the_other_cancelled(ibm):
     ibm.faults = {"accepted": [ran_unanswered]}
     check_finished(ibm, run(TWO_STEPS))
     assert ibm.jobs["job-1"].status == "Cancelled"
+
+
+def test_a_duplicate_that_is_listed_only_after_the_result_is_still_cancelled(ibm):
+    ibm.faults = {"accepted": [Refusal(504)], "list": [lambda: True] * 3}
+    check_finished(ibm, run(TWO_STEPS))
+    assert ibm.jobs["job-0"].status == "Cancelled"
 
 
 def test_an_exhausted_quota_stops_before_submitting(ibm):
@@ -178,11 +188,17 @@ def test_kill_9_at_each_moment_loses_no_job_and_repeats_none(ibm, monkeypatch):
     def start(dying_at):
         command = [sys.executable, "-m", "tests.backends.ibm.guarded", str(ibm.port), dying_at]
         command += shlex.split(f"{TWO_STEPS} --mode batch")
-        return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+        return subprocess.Popen(
+            command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+        )
 
     def check_killed(process, jobs):
         output = process.communicate()[0]
-        assert (process.returncode, TOKEN in output, len(ibm.jobs)) == (-signal.SIGKILL, False, jobs), output
+        assert (process.returncode, TOKEN in output, len(ibm.jobs)) == (
+            -signal.SIGKILL,
+            False,
+            jobs,
+        ), output
 
     check_killed(start("submitting"), jobs=0)
     ibm.held = True
@@ -198,5 +214,9 @@ def test_kill_9_at_each_moment_loses_no_job_and_repeats_none(ibm, monkeypatch):
 
 
 def test_the_guard_refuses_any_other_socket(ibm):
-    with StandIn() as other, socket.socket() as client, pytest.raises(OSError, match="tests refuse"):
+    with (
+        StandIn() as other,
+        socket.socket() as client,
+        pytest.raises(OSError, match="tests refuse"),
+    ):
         client.connect(("127.0.0.1", other.port))

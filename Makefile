@@ -1,0 +1,34 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint circuits benchmarks
+
+demo: .venv/installed
+	$(BIN)/qnn train
+
+test: .venv/installed-dev
+	$(BIN)/pytest -q -n 2 --dist worksteal
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+circuits: .venv/installed
+	$(BIN)/qnn circuit --reference circuits
+
+benchmarks: .venv/installed-benchmarks
+	for name in aer_gradient exact_engine noisy_gradient memory convergence; do \
+		$(BIN)/python -m benchmarks.$$name || exit; \
+	done
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e .
+	touch $@
+
+.venv/installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e ".[$*]"
+	touch $@ .venv/installed

@@ -1,0 +1,153 @@
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit, transpile
+from qiskit.circuit import Parameter
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel
+from qiskit_ibm_runtime.fake_provider import FakeFractionalBackend
+
+from qnn_qiskit import InputError, Network, Pairs, estimate_resources, evaluate, train
+from qnn_qiskit.backends.backend import Batch
+from qnn_qiskit.backends.choice import open_backend
+from qnn_qiskit.backends.device import Device
+from qnn_qiskit.backends.fake import fake_backend
+from qnn_qiskit.backends.options import BackendOptions
+from qnn_qiskit.backends.sampler import Pub
+from qnn_qiskit.model.points import Overlap, Points
+from tests import making, plain
+
+MAIN = Overlap.OUTPUT_TARGET
+
+
+def pub_and_sampler(network, pairs, groups=(), **options):
+    backend = open_backend(BackendOptions(**options), network.architecture, pairs, (MAIN,))
+    [pub] = backend.pubs(Batch(Points(network, 2, groups), np.arange(len(pairs)), 1, ""), MAIN)
+    return pub, backend.sampler
+
+
+def on_aer(circuit, values, noise=None):
+    """Aer's density matrix, which leaves out the device's unused qubits itself."""
+    measured = {item.clbits[0]: item.qubits[0] for item in circuit.data if item.name == "measure"}
+    qubits = [circuit.find_bit(measured[clbit]).index for clbit in circuit.clbits]
+    bound = circuit.assign_parameters(values).remove_final_measurements(inplace=False)
+    bound.save_probabilities(qubits)
+    result = AerSimulator(method="density_matrix", noise_model=noise).run(bound, shots=1).result()
+    return result.data()["probabilities"], qubits
+
+
+@pytest.mark.parametrize(("widths", "most"), [([1, 2, 1], 28), ([2, 2], 62), ([2, 3, 2], 220)])
+def test_compact_circuits_are_small_on_heron(widths, most):
+    assert (
+        estimate_resources(widths, 8, ansatz="compact", backend="fake:kingston").two_qubit_gates
+        <= most
+    )
+
+
+@pytest.mark.parametrize(
+    ("ansatz", "fidelity"),
+    [("general", "swap"), ("compact", "destructive"), ("canonical", "inversion")],
+)
+def test_a_fake_device_equals_aers_model_of_it(ansatz, fidelity):
+    network, other = (Network.random([1, 1, 2], ansatz=ansatz, seed=seed) for seed in (1, 2))
+    groups = (
+        *({index: value[None]} for index, value in enumerate(other.values)),
+        {0: other.values[0][None], 2: other.values[2][None]},
+    )
+    pub, sampler = pub_and_sampler(
+        network, making.random_pairs([1, 2], 2), groups, backend="fake:nairobi", fidelity=fidelity
+    )
+    device = fake_backend("nairobi")
+    noise, ours = NoiseModel.from_backend(device), sampler.probabilities(pub)
+    for binding in (0, 3, 4, 7, 8, 11):
+        expected, qubits = on_aer(pub.circuit, pub.values([binding])[0], noise)
+        for clbit, qubit in enumerate(qubits):
+            flip = device.target["measure"][(qubit,)].error
+            expected = (1 - flip) * expected + flip * expected[
+                np.arange(len(expected)) ^ 1 << clbit
+            ]
+        np.testing.assert_allclose(ours[binding], expected, atol=1e-9)
+
+
+def test_noiseless_results_are_the_same_on_high_permuted_qubits(monkeypatch):
+    def compile_there(self, circuit):
+        layout = [153, 150, 155, 151, 152, 154][: circuit.num_qubits]
+        return transpile(circuit, target=self.target, initial_layout=layout, seed_transpiler=1)
+
+    monkeypatch.setattr(Device, "compile", compile_there)
+    network, inputs, targets = (
+        Network.random([1, 1, 2], seed=1),
+        making.states(1, 1),
+        making.states(2, 1),
+    )
+    pub, _ = pub_and_sampler(network, Pairs(inputs, targets), backend="fake:kingston")
+    probabilities, [qubit] = on_aer(pub.circuit, pub.values([0])[0])
+    assert qubit >= 139
+    assert probabilities @ [1, -1] == pytest.approx(
+        plain.fidelities(network.unitaries, inputs, targets)[0]
+    )
+
+
+@pytest.mark.parametrize(
+    ("device", "widths", "least"),
+    [("kingston", [1, 2, 1], 0.95), ("miami", [1, 2, 1], 0.95), ("kingston", [2, 2], 0.9)],
+)
+def test_networks_learn_under_a_devices_noise(device, widths, least, caplog):
+    pairs, unseen = making.unitary_task(widths[0], 8)
+    network = Network.random(widths, seed=1)
+    result = train(network, pairs, backend=f"fake:{device}", seed=1, steps=40, test_pairs=unseen)
+    assert result.test_fidelity >= least
+    assert result.measured_cost < result.cost - 3 * result.std_errors[-1]
+    assert ("has no reset" in caplog.text) == (device == "miami")
+
+
+def test_twirling_turns_a_coherent_error_into_a_dephasing_one():
+    circuit = QuantumCircuit(156, 1)
+    circuit.sx(0)
+    for _ in range(4):
+        circuit.cz(0, 1)
+    circuit.sx(0)
+    circuit.measure(0, 0)
+    pub, contrasts = Pub(circuit, np.zeros((1, 0)), np.zeros((1, 0))), []
+    for options in ({}, {"coherent_error": 0.3}, {"coherent_error": 0.3, "twirling": True}):
+        network, pairs = Network.random([1, 1], ansatz="canonical"), Pairs("0", "0")
+        sampler = pub_and_sampler(network, pairs, backend="fake:kingston", **options)[1]
+        contrasts.append(sampler.probabilities(pub)[0] @ [-1, 1])
+    np.testing.assert_allclose(
+        np.array(contrasts[1:]) / contrasts[0], [np.cos(1.2), np.cos(0.3) ** 4], atol=1e-3
+    )
+
+
+def test_mitigation_and_a_backend_object_work_on_a_fake_device():
+    network, pairs = (
+        Network.random([1, 1], ansatz="compact", seed=1),
+        making.random_pairs([1, 1], 2),
+    )
+    options = {"shots": 10**6, "seed": 1, "fidelity": "destructive"}
+    raw = evaluate(network, pairs, backend=fake_backend("nairobi"), **options)
+    assert raw == evaluate(network, pairs, backend="fake:nairobi", **options)
+    mitigated = evaluate(network, pairs, backend="fake:nairobi", readout_mitigation=True, **options)
+    assert mitigated.std_error > raw.std_error
+
+
+@pytest.mark.parametrize(
+    ("gate", "qubits", "angle", "cause"),
+    [
+        ("rzz", (0, 1), 2.0, "from 0 to π/2"),
+        ("rzz", (0, 1), -0.1, "from 0 to π/2"),
+        ("rzz", (0, 4), 1.0, r"no rzz on qubits \[0, 4\]"),
+        ("ry", (0,), 1.0, "no ry"),
+        ("rz", (0,), np.nan, "NaN"),
+    ],
+)
+def test_what_the_device_cannot_run_is_refused(gate, qubits, angle, cause):
+    circuit = QuantumCircuit(5)
+    getattr(circuit, gate)(Parameter("p"), *qubits)
+    with pytest.raises(InputError, match=cause):
+        Device(FakeFractionalBackend()).check(
+            Pub(circuit, np.array([[0.5], [angle]]), np.zeros((1, 1)))
+        )
+
+
+def test_a_circuit_wider_than_the_device_is_refused():
+    with pytest.raises(InputError, match="needs 7 qubits, and fake_manila has 5"):
+        evaluate(Network.random([2, 2]), making.random_pairs([2, 2], 1), backend="fake:manila")
