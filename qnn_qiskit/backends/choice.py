@@ -66,7 +66,8 @@ def open_backend(
     check_compilable(architecture)
     if pairs.separate and len(pairs) > MAX_SEPARATE_CIRCUITS:
         raise InputError(
-            f"{len(pairs):,} pairs of circuits are past the size limit of {MAX_SEPARATE_CIRCUITS:,}."
+            f"Pairs of circuits are past the size limit of {MAX_SEPARATE_CIRCUITS:,} on a circuit "
+            "backend."
         )
     if options.fidelity == "inversion" and pairs.targets.circuits:
         notice("The inversion test runs the inverse of the target's circuit.")

@@ -72,7 +72,7 @@ class Device:
         return max(described, key=lambda each: (each[0].signal, -each[0].two_qubit_gates))[1]
 
     def check(self, pub: Pub) -> None:
-        """IBM's client checks none of this, and a job that fails on the device is still paid for."""
+        """IBM's client checks none of this, and a job that fails may still be billed."""
         if not (np.isfinite(pub.by_point).all() and np.isfinite(pub.by_pair).all()):
             raise InputError("An angle is NaN or infinite, so nothing was submitted.")
         column = {parameter: index for index, parameter in enumerate(pub.circuit.parameters)}

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from functools import cache
+from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -21,7 +22,7 @@ from qnn_qiskit.model.seeds import stream
 
 
 def fakes() -> dict[str, type[FakeBackendV2]]:
-    kinds = (each for each in vars(fake_provider).values() if isinstance(each, type))
+    kinds: Any = (each for each in vars(fake_provider).values() if isinstance(each, type))
     return {
         kind.backend_name.removeprefix("fake_"): kind
         for kind in kinds

@@ -129,8 +129,8 @@ class CostCircuit:
         }
         if boxes:
             preparations = {
-                "output": _box("input", self.input.qubits),
-                "target": _box("target", self.target.qubits),
+                "output": _box("φ in", self.input.qubits),
+                "target": _box("φ out", self.target.qubits),
             }
         width = self.architecture.widths[-1]
         circuit = QuantumCircuit()
@@ -154,7 +154,7 @@ class CostCircuit:
         elif self.fidelity == "destructive":
             tests.append_destructive_test(circuit, *compared)
         else:
-            undone = _box("target†", width) if boxes else preparations["target"].inverse()
+            undone = _box("φ out†", width) if boxes else preparations["target"].inverse()
             tests.append_inversion_test(circuit, compared[0], undone)
         return circuit
 

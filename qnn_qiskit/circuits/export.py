@@ -28,7 +28,7 @@ def export(circuit: QuantumCircuit, form: str) -> bytes:
             "Leave out --gates, or write qasm or qpy."
         )
     if form == "text":
-        return f"{circuit.draw('text', fold=100, encoding='utf-8')}\n".encode()
+        return f"{circuit.draw('text', fold=100).single_string()}\n".encode()
     return picture(circuit, form)
 
 

@@ -6,12 +6,18 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 
 import typer
 
+from qnn_qiskit.backends.options import Options
 from qnn_qiskit.experiments.experiment import Experiment, Start, Task
 from qnn_qiskit.training.settings import CostOptions, Settings
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object to standard output.")]
 
-_PANELS = {"Network": Start, "Task": Task, "Measurement": CostOptions, "Training": Settings}
+_PANELS: dict[str, type[Options]] = {
+    "Network": Start,
+    "Task": Task,
+    "Measurement": CostOptions,
+    "Training": Settings,
+}
 _METAVARS = {int: "N", float: "X"}
 
 
@@ -52,7 +58,7 @@ def _parameter(key: str) -> inspect.Parameter:
         show_default=False,
         rich_help_panel=next((t for t, part in _PANELS.items() if key in part.model_fields), None),
     )
-    annotation = Annotated[(bool if switch else str) | None, option]
+    annotation = Annotated[bool | None, option] if switch else Annotated[str | None, option]
     return inspect.Parameter(
         key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
     )

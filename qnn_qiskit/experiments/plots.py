@@ -91,13 +91,22 @@ def _draw_series(
         axes.errorbar(
             x, y, error, color=colour, marker=marker, ms=3.5, ls=line, lw=1, capsize=2, label=label
         )
-    prefix = f"{series}: " if series else ""
-    if table.formula:
-        axes.plot(x, column("formula"), color=colour, ls="--", lw=1, label=f"{prefix}formula")
-    if np.isfinite(column("published")).any():
-        axes.plot(
-            x, column("published"), "x", color="black", ms=5, mew=0.9, label=f"{prefix}Beer et al."
-        )
+    # Series often share the paper's values, which are then drawn once.
+    drawn = [line.get_ydata() for line in axes.lines if line.get_gid() == "paper"]
+    styles: dict[str, Any] = {
+        "formula": {"color": "grey", "ls": "--", "lw": 1, "label": "the paper's formula"},
+        "published": {
+            "color": "black",
+            "ls": "none",
+            "marker": "x",
+            "ms": 5,
+            "label": "Beer et al.",
+        },
+    }
+    for key, style in styles.items():
+        values = column(key)
+        if np.isfinite(values).any() and not any(np.array_equal(values, d, True) for d in drawn):
+            axes.plot(x, values, gid="paper", **style)
 
 
 def _label(key: str) -> str:

@@ -66,7 +66,7 @@ def _work(sweep: Sweep, point: Point) -> Work:
 def _identity(sweep: Sweep, points: list[Point], work: dict[str, Work]) -> Identity:
     """A title or an axis scale is no part of it, so a figure can be restyled without a rerun."""
     settings = sweep.table.model_dump(include={"x", "values", "y", "runs", "pretrain"})
-    fingerprints = {}
+    fingerprints: dict[str, list[float]] = {}
     for point in points:
         if point.run == 0:
             identity = work[point.name].run.identity()

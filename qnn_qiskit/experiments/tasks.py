@@ -67,7 +67,7 @@ class _Maker:
         self.test_count = experiment.test_pairs or DEFAULT_TEST_PAIRS
         self.reading: dict[str, Any] = {
             "qubit_order": experiment.qubit_order,
-            "radix": architecture.levels,
+            "levels": architecture.levels,
         }
 
     def mapped(self) -> tuple[Pairs, Pairs | None]:

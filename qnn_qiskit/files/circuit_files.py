@@ -50,11 +50,11 @@ def read_qpy(data: bytes, path: Path) -> list[QuantumCircuit]:
 
 
 def fitted(
-    circuits: list[QuantumCircuit], name: str, dimension: int, radix: int, *, from_zero: bool
+    circuits: list[QuantumCircuit], name: str, dimension: int, levels: int, *, from_zero: bool
 ) -> list[QuantumCircuit]:
     """The circuits' gates, if they act on `dimension`."""
-    if radix != 2:
-        raise InputError(f"{name} is a circuit of qubits, but the neurons have {radix} levels.")
+    if levels != 2:
+        raise InputError(f"{name} is a circuit of qubits, but the neurons have {levels} levels.")
     result = []
     for number, circuit in enumerate(circuits, 1):
         place = f"{name}, circuit {number}" if len(circuits) > 1 else name

@@ -19,14 +19,14 @@ def as_label(cell: str) -> str | None:
 
 
 def label_states(
-    cells: Sequence[str], dimension: int, radix: int, place: Callable[[int], str]
+    cells: Sequence[str], dimension: int, levels: int, place: Callable[[int], str]
 ) -> np.ndarray:
     """A vector for each label. The leftmost character is the most significant."""
     check_size((len(cells), dimension), place(0))
-    symbols = dict(zip("0123456789", np.eye(min(radix, 10), radix, dtype=complex), strict=False))
-    if radix == 2:
+    symbols = dict(zip("0123456789", np.eye(min(levels, 10), levels, dtype=complex), strict=False))
+    if levels == 2:
         symbols |= {s: np.array([1, phase]) / np.sqrt(2) for s, phase in _SUPERPOSITIONS.items()}
-    width = round(np.log(dimension) / np.log(radix))
+    width = round(np.log(dimension) / np.log(levels))
     known: dict[str, np.ndarray] = {}
     for row, cell in enumerate(cells):
         if cell in known:

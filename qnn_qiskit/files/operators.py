@@ -12,14 +12,14 @@ from qnn_qiskit.files.order import QubitOrder, to_qiskit_order
 
 
 def read_unitary(
-    source: str, dimension: int, *, qubit_order: QubitOrder = "qiskit", radix: int = 2
+    source: str, dimension: int, *, qubit_order: QubitOrder = "qiskit", levels: int = 2
 ) -> np.ndarray | QuantumCircuit:
     """A matrix in Qiskit's order. A circuit stays a circuit, whatever `qubit_order` says."""
     content = load(source, dimension)
     if isinstance(content, list):
         if len(content) > 1:
             raise InputError(f"{source} holds {len(content)} circuits, but a unitary is one.")
-        return fitted(content, source, dimension, radix, from_zero=False)[0]
+        return fitted(content, source, dimension, levels, from_zero=False)[0]
     values = content.numbers()
     if content.may_hold_pairs and values.shape[-3:] == (dimension, dimension, 2):
         values = from_pairs(values)
@@ -29,7 +29,7 @@ def read_unitary(
             f"{dimension}×{dimension}."
         )
     matrix = checks.unitary(values.squeeze(), content.name)
-    return to_qiskit_order(matrix[None], qubit_order, radix)[0]
+    return to_qiskit_order(matrix[None], qubit_order, levels)[0]
 
 
 def read_channel(
@@ -38,7 +38,7 @@ def read_channel(
     output_dimension: int,
     *,
     qubit_order: QubitOrder = "qiskit",
-    radix: int = 2,
+    levels: int = 2,
 ) -> np.ndarray:
     """Kraus operators (K, output_dimension, input_dimension) in Qiskit's order."""
     content = load(source, input_dimension)
@@ -57,7 +57,7 @@ def read_channel(
             f"{content.name} holds a {shown(values.shape)} array, but the channel must be a list "
             f"of {shown(shape)} Kraus operators (not a Choi matrix or a superoperator)."
         )
-    return to_qiskit_order(checks.channel(operators, content.name), qubit_order, radix)
+    return to_qiskit_order(checks.channel(operators, content.name), qubit_order, levels)
 
 
 def _are_pairs(values: np.ndarray, shape: Shape, name: str) -> bool:

@@ -25,7 +25,7 @@ def read_states(
     *,
     states_in: StatesIn = None,
     qubit_order: QubitOrder = "qiskit",
-    radix: int = 2,
+    levels: int = 2,
 ) -> np.ndarray | list[QuantumCircuit]:
     """Vectors (N, d) or density matrices (N, d, d) in Qiskit's order, or preparation circuits.
 
@@ -36,18 +36,18 @@ def read_states(
         raise InputError(f"--states-in (states_in) must be rows or columns, got {states_in!r}.")
     if labels := inline_labels(source):
         states = label_states(
-            labels, dimension, radix, lambda i: f"State {i + 1} of '{source[:40]}'"
+            labels, dimension, levels, lambda i: f"State {i + 1} of '{source[:40]}'"
         )
-        return to_qiskit_order(states, qubit_order, radix)
+        return to_qiskit_order(states, qubit_order, levels)
     content = load(source, dimension)
     if isinstance(content, list):
-        return fitted(content, source, dimension, radix, from_zero=True)
+        return fitted(content, source, dimension, levels, from_zero=True)
     if _holds_labels(content, dimension, states_in):
         place = content.row if len(content.cells) > 1 else lambda _: content.row(0)
-        states = label_states([str(cell) for cell in content.cells.flat], dimension, radix, place)
+        states = label_states([str(cell) for cell in content.cells.flat], dimension, levels, place)
     else:
         states = _from_numbers(content, dimension, states_in)
-    return to_qiskit_order(states, qubit_order, radix)
+    return to_qiskit_order(states, qubit_order, levels)
 
 
 def _holds_labels(content: Content, dimension: int, states_in: StatesIn) -> bool:

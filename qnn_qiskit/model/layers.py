@@ -15,24 +15,24 @@ from qnn_qiskit.model.architecture import Architecture
 
 
 class Embedding(NamedTuple):
-    """A perceptron's isometry on the whole previous layer is `unitary.flat[index] * mask`."""
+    """A perceptron's isometry on the whole previous layer is `unitary.flat[places] * mask`."""
 
-    index: np.ndarray
+    places: np.ndarray
     #: None where the perceptron has every input.
     mask: np.ndarray | None
 
     def isometry(self, unitary: np.ndarray) -> np.ndarray:
         """Leading axes of `unitary` are a batch."""
-        entries = unitary.reshape(*unitary.shape[:-2], -1).take(self.index, axis=-1)
+        entries = unitary.reshape(*unitary.shape[:-2], -1).take(self.places, axis=-1)
         return entries if self.mask is None else entries * self.mask
 
     def slope(self, by_isometry: np.ndarray, dimension: int) -> np.ndarray:
         """A derivative by the isometry, as a derivative by the unitary."""
         flat = np.zeros(dimension**2, dtype=complex)
         if self.mask is None:
-            flat[self.index] = by_isometry
+            flat[self.places] = by_isometry
         else:
-            np.add.at(flat, self.index, by_isometry * self.mask)
+            np.add.at(flat, self.places, by_isometry * self.mask)
         return flat.reshape(dimension, dimension)
 
 
@@ -50,10 +50,10 @@ def _embedding(width: int, inputs: tuple[int, ...], outputs: int, levels: int) -
     own = digits[:, inputs] @ levels ** np.arange(len(inputs))
     others = states - digits[:, inputs] @ levels ** np.array(inputs)
     rows = (own[:, None] + levels ** len(inputs) * np.arange(levels**outputs)).ravel()
-    index = rows[:, None] * levels ** (len(inputs) + outputs) + own
+    places = rows[:, None] * levels ** (len(inputs) + outputs) + own
     if len(inputs) == width:
-        return Embedding(index, None)
-    return Embedding(index, np.repeat(others, levels**outputs)[:, None] == others)
+        return Embedding(places, None)
+    return Embedding(places, np.repeat(others, levels**outputs)[:, None] == others)
 
 
 def partial_products(isometries: Sequence[np.ndarray]) -> list[np.ndarray]:

@@ -35,7 +35,7 @@ class Pairs:
 
     @classmethod
     def from_unitary(cls, unitary: Any, inputs: Any) -> "Pairs":
-        """The pairs (φ, Vφ). V is a matrix, an `Operator`, a QuTiP object or a black-box circuit."""
+        """The pairs (φ, Vφ). V is a matrix, an `Operator`, a QuTiP object or a circuit."""
         states = States.of(inputs, "inputs")
         if isinstance(unitary, QuantumCircuit):
             check_width(unitary, states.dimension, "unitary")

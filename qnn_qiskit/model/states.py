@@ -108,7 +108,8 @@ def check_count(count: int, dimension: int, name: str) -> None:
     most = min(MAX_STATES, MAX_ENTRIES // dimension**2)
     if count > most:
         raise InputError(
-            f"{name}: {count:,} states are past the size limit of {most:,} at dimension {dimension}."
+            f"{name}: {count:,} states are past the size limit of {most:,} "
+            f"at dimension {dimension}."
         )
 
 

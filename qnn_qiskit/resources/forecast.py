@@ -107,7 +107,7 @@ def forecast(
         resets=max(circuit.reset_count for circuit in circuits),
         two_qubit_gates=max(circuit.two_qubit_gates for circuit in circuits),
         steps=most.steps,
-        circuits=sum(most.bindings.values()),
+        circuits=most.bindings,
         shots=most.spending.shots,
         jobs=most.spending.jobs,
         qpu_seconds=seconds,

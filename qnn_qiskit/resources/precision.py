@@ -1,4 +1,4 @@
-"""Shot noise in both directions, from binomial quantiles, so it holds near F = 1 and at few shots."""
+"""Shot noise in both directions. Binomial quantiles keep it valid near F = 1 and at few shots."""
 
 from bisect import bisect_left
 from typing import Any
@@ -51,7 +51,8 @@ def precision_for_shots(
     # Clopper and Pearson's interval at the expected count, by its longer side.
     rarer = min(share, 1 - share)
     upper = beta.ppf((1 + confidence) / 2, rarer * trials + 1, (1 - rarer) * trials)
-    return float(scale * span * (upper - rarer))
+    # Counts come in whole numbers, so one more is allowed for.
+    return float(scale * span * (min(upper + 1 / trials, 1) - rarer))
 
 
 def shots_for_precision(precision: float, **options: Any) -> int:
@@ -85,7 +86,7 @@ def best_step_size(
     check_ansatz(ansatz)
     Settings.parse({"fidelity": fidelity})
     trials, (share, span) = _trials(shots, pairs), _coin(fidelity, at)
-    # One more success and failure keep the variance above 0 at F = 1, which the shifted points leave.
+    # One more success and failure keep the variance above 0 at F = 1, as the shift would.
     share = (share * trials + 1) / (trials + 2)
     variance = span**2 * share * (1 - share) / trials
     frequency = 2 if ansatz == "general" else 1

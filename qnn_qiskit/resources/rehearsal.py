@@ -85,9 +85,7 @@ def rehearsal(plan: Plan, starts: Iterable[tuple[int, Network, Pairs, Pairs | No
         or settings.depolarising
         or settings.readout_error
     ):
-        notice(
-            "The rehearsal has no gate noise. With it, the measured cost may never reach the target."
-        )
+        notice("The rehearsal has no gate noise. With it, the target may be out of reach.")
     kept = (set(Settings.model_fields) - set(BackendOptions.model_fields)) | {"fidelity"}
     # The budget is the real backend's to judge, so here it only bounds the steps.
     exact = settings.model_dump(include=kept) | {

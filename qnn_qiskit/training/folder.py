@@ -111,7 +111,7 @@ class RunFolder:
 
     def stored_seed(self) -> int | None:
         stored = self.read(SETTINGS_FILE)
-        return stored and stored["settings"]["seed"]
+        return stored["settings"].get("seed") if stored else None
 
     def progress(self) -> dict[str, Any]:
         """Where the run stands, as of its last checkpoint."""

@@ -22,7 +22,7 @@ class _Gradient(NamedTuple):
 
 _GRADIENTS = {
     "shift": _Gradient("cooled", pi / 4, 1.0, 40, 60),
-    "central": _Gradient("cooled", 0.4, 1.0, 64, 80),
+    "central": _Gradient("cooled", 0.35, 1.0, 192, 80),
     "forward": _Gradient("ascent", 0.03, 0.7, 8192, 80),
     "spsa": _Gradient("cooled", 0.06, 0.3, 256, 200),
     "backprop": _Gradient("ascent", 0.1, 1.0, 0, 250),
@@ -37,6 +37,9 @@ _LEARNING_RATES = {
 _SLOWER = 2
 # With the default ε of 0.1. The general ansatz's is the paper's.
 _BACKPROP_RATES = {"general": 1.0, "compact": 5.0, "canonical": 15.0}
+# Near the top the curvature grows with the size, so past these the rate must shrink. Backprop's
+# steps are short and cooled ones shrink by themselves, so those two last longer.
+_STABLE_SIZES = {False: 20, True: 56}
 _MOMENTUM = {"cooled": 0.6, "momentum": 0.6, "ascent": 0.0, "adam": 0.7}
 # The canonical ansatz has half the directions or fewer, so it affords more shots for each.
 _CANONICAL_SHOTS = 1.8
@@ -57,7 +60,8 @@ class Method:
     steps: int
 
     @classmethod
-    def of(cls, settings: Settings, ansatz: str) -> "Method":
+    def of(cls, settings: Settings, ansatz: str, size: int = 1) -> "Method":
+        """`size` is the sum of the perceptrons' dimensions."""
         gradient, usual = settings.gradient, _GRADIENTS[settings.gradient]
         optimiser = settings.optimiser or usual.optimiser
         # Plain ascent is the paper's rule, but angles are too badly scaled for it with shots.
@@ -69,6 +73,9 @@ class Method:
         step_size = settings.step_size or scale * usual.step_size
         if gradient == "backprop" and optimiser != "adam":
             rate = _BACKPROP_RATES[ansatz]
+        if ansatz == "general" and optimiser != "adam":
+            steady = gradient == "backprop" or optimiser == "cooled"
+            rate *= min(1, _STABLE_SIZES[steady] / size)
         return cls(
             gradient,
             optimiser,

@@ -33,8 +33,8 @@ class Course(NamedTuple):
 
     steps: int
     spending: Spending
-    #: For each overlap, its circuit's bindings and shots over the run.
-    bindings: dict[Overlap, int]
+    bindings: int
+    #: For each overlap, its circuit's shots over the run.
     shots: dict[Overlap, int]
 
 
@@ -49,7 +49,8 @@ class Plan:
 
     @cached_property
     def method(self) -> Method:
-        return Method.of(self.settings, self.architecture.ansatz)
+        shape = self.architecture
+        return Method.of(self.settings, shape.ansatz, sum(map(shape.dimension, shape.perceptrons)))
 
     @cached_property
     def takes_shots(self) -> bool:
@@ -133,19 +134,21 @@ class Plan:
     def course(self, growth: float = GROWTH) -> Course:
         """The run if no target stops it and `auto` shots grow by this factor at every step."""
         if not self.takes_shots:
-            return Course(self.max_steps, Spending(), {}, {})
+            return Course(self.max_steps, Spending(), 0, {})
         steps, shots_a_binding, spent, wanted = 0, 0, Spending(), float(self.first_shots)
+        bindings = self.final_spending.shots // self.final[1]
         while steps < self.max_steps and (shots := self.affordable(wanted, spent)):
             each, following = self.step_spending(shots), self.grown(wanted, growth)
             times = self._repeats(each, spent, self.max_steps - steps) if following == wanted else 1
             steps, shots_a_binding = steps + times, shots_a_binding + times * shots
+            bindings += times * each.shots // shots
             spent, wanted = spent + each * times, following
         a_step = self._bindings(self.points, self.copies, self.batch_pairs)
         last = self._bindings(0, self.final[0], self.pairs)
         return Course(
             steps,
             spent + self.final_spending,
-            {each: steps * a_step[each] + last[each] for each in last},
+            bindings,
             {each: shots_a_binding * a_step[each] + self.final[1] * last[each] for each in last},
         )
 

@@ -31,7 +31,8 @@ class CostOptions(BackendOptions):
             count = 0.0
         if not (count.is_integer() and 1 <= count <= MAX_SHOTS_A_JOB):
             raise ValueError(
-                f"shots must be auto or a whole number from 1 to {MAX_SHOTS_A_JOB:,}, got {shots!r}."
+                f"shots must be auto or a whole number from 1 to {MAX_SHOTS_A_JOB:,}, "
+                f"got {shots!r}."
             )
         return int(count)
 
@@ -67,7 +68,8 @@ class Settings(CostOptions):
     def _options_suit_the_method(self) -> Self:
         if self.gradient == "backprop" and self.backend != "exact":
             raise ValueError(
-                f"The backprop gradient needs the exact backend (--backend exact), not {self.backend}."
+                f"The backprop gradient needs the exact backend (--backend exact), "
+                f"not {self.backend}."
             )
         if self.gradient == "backprop" and self.shots != "auto":
             raise ValueError("The backprop gradient is exact, and takes no shots.")

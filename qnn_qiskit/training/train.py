@@ -135,7 +135,7 @@ class Run:
             self.pairs,
             overlaps_of(self.settings.cost),
             self.backend,
-            self.folder and self.folder.path,
+            self.folder.path if self.folder else None,
         )
         with closing(backend):
             plan = replace(self.plan, rates=backend.rates)

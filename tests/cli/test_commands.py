@@ -36,7 +36,7 @@ def test_train_with_no_arguments_learns_on_aer():
 
 
 def test_estimate_and_train_take_the_same_flags_and_agree():
-    flags = "--widths 1-1 --ansatz compact --pairs 3 --shots 5 --max-qpu-seconds 15 --fidelity inversion"
+    flags = "--widths 1-1 --ansatz compact --pairs 3 --shots 5 --max-qpu-seconds 15"
     forecast, run = qnn_json(f"estimate {flags}"), qnn_json(f"train {flags}")
     assert {key: forecast[key] for key in CONTRACT} == {key: run[key] for key in CONTRACT}
 

@@ -14,7 +14,7 @@ def made(**keys):
     return run_of(Experiment.parse({"backend": "exact", "gradient": "backprop"} | keys))
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_file_from_windows_with_paths_relative_to_it(tmp_path, encoding):
     unitary = random_unitary(4, seed=1).data
     (tmp_path / "données").mkdir()

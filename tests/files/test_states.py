@@ -109,8 +109,8 @@ def test_qubit_order(save):
     swapped = MIXED[:, swap][:, :, swap]
     assert_allclose(read_states(save(MIXED, "a.npy"), 4, qubit_order="textbook"), swapped)
     assert_allclose(read_states("0+r", 8, qubit_order="textbook"), labelled("r+0"))
-    assert read_states("12", 9, radix=3).argmax() == 5
-    assert read_states("12", 9, radix=3, qubit_order="textbook").argmax() == 7
+    assert read_states("12", 9, levels=3).argmax() == 5
+    assert read_states("12", 9, levels=3, qubit_order="textbook").argmax() == 7
 
 
 def test_labels(save):

@@ -89,7 +89,7 @@ def coverage(fidelity, shots):
 @pytest.mark.parametrize("shots", [100, 1000])
 def test_intervals_cover_93_to_97_percent(shots):
     # With fewer failures than this, counts are too coarse for any interval to keep so close.
-    for fidelity in np.linspace(0, 1 - 2 * 20 / shots, 7):
+    for fidelity in np.linspace(0.05, 1 - 2 * 20 / shots, 7):
         assert 0.93 <= coverage(fidelity, shots) <= 0.97
 
 

@@ -9,8 +9,8 @@ from qnn_qiskit.errors import InputError, notice
 
 def ask(device: str, forecast: Spending, options: BackendOptions) -> None:
     offer = (
-        f"This run takes up to about {forecast.shots:,} shots in {forecast.jobs:,} jobs on {device}: "
-        f"{forecast.qpu_seconds:,.0f} QPU seconds, or "
+        f"This run takes up to about {forecast.shots:,} shots in {forecast.jobs:,} jobs on "
+        f"{device}: {forecast.qpu_seconds:,.0f} QPU seconds, or "
         f"{forecast.qpu_seconds / FREE_PLAN_SECONDS:.0%} of the free plan."
     )
     if options.mode == "session":

@@ -61,7 +61,8 @@ def _checked(source: str, values: dict[str, str]) -> Credentials:
     token, instance, url, account = (values.get(key, "").strip() or None for key in _KEYS)
     if account is None and _PLACEHOLDER.search(token or ""):
         raise InputError(
-            f"{source} holds no API key, or only a placeholder. {WHERE_TO_GET_ONE} and put it there."
+            f"{source} holds no API key, or only a placeholder. "
+            f"{WHERE_TO_GET_ONE} and put it there."
         )
     if token and not re.fullmatch(r"[!-~]+", token):
         raise InputError(

@@ -1,4 +1,4 @@
-"""IBM's client behind one door, where every call gets a time limit and loses any trace of the key."""
+"""IBM's client behind one door, where a call gets a time limit and loses any trace of the key."""
 
 import logging
 import re
@@ -70,7 +70,8 @@ class Service:
         if client is None:
             raise InputError(
                 "No IBM credentials were found. Copy credentials.example.toml to credentials.toml "
-                f"and fill it in, set QISKIT_IBM_TOKEN, or save a Qiskit account. {WHERE_TO_GET_ONE}."
+                "and fill it in, set QISKIT_IBM_TOKEN, or save a Qiskit account. "
+                f"{WHERE_TO_GET_ONE}."
             )
         service.client, service._token = client, client.active_account()["token"]
         return service

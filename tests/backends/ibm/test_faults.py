@@ -17,7 +17,8 @@ from qnn_qiskit.backends.ibm import dispatch, service
 from tests.backends.ibm.stand_in import TOKEN, Drop, Refusal, StandIn
 from tests.command import qnn, wait_until
 
-TRAIN = "train --backend ibm --widths 1,1 --ansatz canonical --pairs 2 --shots 64 --yes --out run --json"
+SMALL = "--widths 1,1 --ansatz canonical --pairs 2 --shots 64"
+TRAIN = f"train --backend ibm {SMALL} --yes --out run --json"
 TWO_STEPS = f"{TRAIN} --steps 2"
 ROOT = Path(__file__).parents[3]
 
@@ -174,7 +175,7 @@ def test_detach_status_and_cancel(ibm):
 def test_a_large_step_is_split_and_paced(ibm, monkeypatch):
     monkeypatch.setattr(device, "MAX_PAYLOAD_BYTES", 1700)
     monkeypatch.setattr(dispatch, "MINUTE", 2)
-    forecast = run(f"estimate {TRAIN[6:]} --steps 1 --backend ibm:nairobi")
+    forecast = run(f"estimate {SMALL} --json --steps 1 --backend ibm:nairobi")
     summary = run(f"{TRAIN} --steps 1")
     check_finished(ibm, summary, intents=forecast["jobs"])
     assert (summary["shots"], len(ibm.jobs) > 5) == (forecast["shots"], True)
