@@ -25,7 +25,8 @@ from qnn_qiskit.training.settings import Settings
 
 @dataclass(frozen=True)
 class Forecast:
-    """With `shots="auto"` the run's totals are a ceiling, and the `least_` fields a floor."""
+    """With `shots="auto"` the run's totals are for shots that grow at every step, which is the
+    most that it can spend. The `least_` fields are for shots that never grow."""
 
     # The network, and one shot of its cost circuit, in the paper's terms.
     perceptrons: int

@@ -22,7 +22,7 @@ class _Gradient(NamedTuple):
 
 _GRADIENTS = {
     "shift": _Gradient("cooled", pi / 4, 1.0, 40, 60),
-    "central": _Gradient("cooled", 0.35, 1.0, 192, 80),
+    "central": _Gradient("cooled", 0.35, 1.0, 192, 120),
     "forward": _Gradient("ascent", 0.03, 0.7, 8192, 80),
     "spsa": _Gradient("cooled", 0.06, 0.3, 256, 200),
     "backprop": _Gradient("ascent", 0.1, 1.0, 0, 250),

@@ -67,6 +67,12 @@ def test_init_goes_on_with_the_network_and_its_task(flags):
         assert second[key] == pytest.approx(first[key], abs=1e-9)
 
 
+def test_fake_devices_are_listed_offline():
+    listed = {each["name"]: each for each in qnn_json("backends --fake --widths 2,2")["backends"]}
+    chosen = [listed[f"fake:{name}"] for name in ("kingston", "miami", "manila")]
+    assert [(each["reset"], each["fits"]) for each in chosen] == [(True, True), (False, True), (True, False)]
+
+
 def test_evaluate_measures_a_run():
     run = qnn_json(f"train {EXACT} --seed 3 --steps 10 --out run")
     for flag, key in (("", "cost"), ("--test", "test_fidelity")):
