@@ -30,7 +30,7 @@ _GRADIENTS = {
 
 _LEARNING_RATES = {
     "general": {"cooled": 0.33, "momentum": 0.16, "ascent": 0.25, "adam": 0.025},
-    "compact": {"cooled": 1.4, "momentum": 0.75, "ascent": 1.2, "adam": 0.1},
+    "compact": {"cooled": 1.9, "momentum": 0.75, "ascent": 1.2, "adam": 0.1},
     "canonical": {"cooled": 4.0, "momentum": 2.0, "ascent": 2.8, "adam": 0.2},
 }
 # The other optimisers take this multiple of the steps to get as far.
@@ -41,8 +41,8 @@ _BACKPROP_RATES = {"general": 1.0, "compact": 5.0, "canonical": 15.0}
 # steps are short and cooled ones shrink by themselves, so those two last longer.
 _STABLE_SIZES = {False: 20, True: 56}
 _MOMENTUM = {"cooled": 0.6, "momentum": 0.6, "ascent": 0.0, "adam": 0.7}
-# The canonical ansatz has half the directions or fewer, so it affords more shots for each.
-_CANONICAL_SHOTS = 1.8
+# The canonical ansatz has few directions and affords more shots. The compact one needs more steps.
+_SHOTS = {"general": 1.0, "compact": 0.6, "canonical": 1.8}
 
 
 @dataclass(frozen=True)
@@ -83,6 +83,6 @@ class Method:
             _MOMENTUM[optimiser] if settings.momentum is None else settings.momentum,
             step_size,
             {"shift": scale, "forward": step_size}.get(gradient, 2 * step_size),
-            round(usual.first_shots * (_CANONICAL_SHOTS if ansatz == "canonical" else 1)),
+            round(usual.first_shots * _SHOTS[ansatz]),
             usual.steps * (1 if optimiser == "cooled" else _SLOWER),
         )

@@ -70,7 +70,11 @@ def test_init_goes_on_with_the_network_and_its_task(flags):
 def test_fake_devices_are_listed_offline():
     listed = {each["name"]: each for each in qnn_json("backends --fake --widths 2,2")["backends"]}
     chosen = [listed[f"fake:{name}"] for name in ("kingston", "miami", "manila")]
-    assert [(each["reset"], each["fits"]) for each in chosen] == [(True, True), (False, True), (True, False)]
+    assert [(each["reset"], each["fits"]) for each in chosen] == [
+        (True, True),
+        (False, True),
+        (True, False),
+    ]
 
 
 def test_evaluate_measures_a_run():

@@ -26,7 +26,9 @@ class Listing:
         cls, backend: BackendV2, queue: int | None = None, operational: bool = True
     ) -> "Listing":
         configuration = backend.configuration()
-        reset = "reset" in getattr(configuration, "supported_instructions", configuration.basis_gates)
+        reset = "reset" in getattr(
+            configuration, "supported_instructions", configuration.basis_gates
+        )
         return cls(backend.name, configuration.n_qubits, reset, queue, operational)
 
     def fits(self, need: Need) -> bool:

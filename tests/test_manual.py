@@ -1,0 +1,77 @@
+"""The manual's examples run, its links lead somewhere, and the layout is what it says."""
+
+import ast
+import re
+import tomllib
+from pathlib import Path
+
+import pytest
+import typer
+
+import qnn_qiskit
+from qnn_qiskit.cli.main import app
+from qnn_qiskit.experiments.experiment import Experiment
+from qnn_qiskit.experiments.sweep_file import Sweep
+from tests.command import qnn
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+COMMANDS = typer.main.get_command(app).commands
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
+)
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for language, text in blocks(page):
+        if language == "python":
+            exec(text, {})
+        if language == "toml":
+            Path("example.toml").write_text(text, encoding="utf-8")
+            if "sweep" in tomllib.loads(text):
+                assert Sweep.load(Path("example.toml")).points()
+            else:
+                assert qnn("train example.toml").code == 0
+        for line in re.findall(r"^\$ qnn (.*)", text, re.M):
+            outcome = qnn(line)
+            assert outcome.code == 0, (line, outcome.err)
+        # These need an account or take minutes, so only their flags are checked.
+        for command, rest in re.findall(r"^qnn (\w+)([^#\n]*)", text, re.M):
+            known = {flag for parameter in COMMANDS[command].params for flag in parameter.opts}
+            assert set(re.findall(r"--[\w-]+", rest)) <= known
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(
+        r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")
+    ):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_reference_names_every_flag_and_export():
+    text = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    flags = [
+        f"--{key.replace('_', '-')}" for key in Experiment.model_fields if key != "connections"
+    ]
+    assert [name for name in [*flags, *qnn_qiskit.__all__] if f"`{name}`" not in text] == []
+    assert all(getattr(qnn_qiskit, name) for name in qnn_qiskit.__all__)
+
+
+def test_each_part_imports_only_from_those_above_it():
+    table = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8").split("## A step")[0]
+    order = re.findall(r"^\| `(\w+)` \|", table, re.M)
+    for path in (ROOT / "qnn_qiskit").glob("*/**/*.py"):
+        allowed = order[: order.index(path.relative_to(ROOT).parts[1]) + 1]
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("qnn_qiskit"):
+                assert node.module.split(".")[1] in allowed, path
