@@ -119,15 +119,12 @@ class AerSampler(Sampler):
         simulator = AerSimulator(
             noise_model=self.noise, max_parallel_experiments=0 if small else 1, **options
         )
-        if circuit.num_parameters:
-            shares = max(1, min(local_cores(), len(values) // _LEAST_BINDINGS_A_CORE))
-            binds = [
-                dict(zip(circuit.parameters, share.T.tolist(), strict=True))
-                for share in np.array_split(values, shares)
-            ]
-            result = simulator.run([circuit] * shares, parameter_binds=binds).result()
-        else:
-            result = simulator.run([circuit] * len(values)).result()
+        shares = max(1, min(local_cores(), len(values) // _LEAST_BINDINGS_A_CORE))
+        binds = [
+            dict(zip(circuit.parameters, share.T.tolist(), strict=True))
+            for share in np.array_split(values, shares)
+        ]
+        result = simulator.run([circuit] * shares, parameter_binds=binds).result()
         if not result.success:
             raise RunStopped(f"Aer could not run the circuit: {result.status}")
         return result.results

@@ -26,8 +26,8 @@ class Compiled:
         They are matched by name, so a circuit that was stored and loaded still works."""
         row_of = {parameter.name: row for row, parameter in enumerate(sources)}
         count = sum(_is_free(angle) for item in transpiled.data for angle in item.params)
-        plain = ParameterVector("p", count)
-        weights = sparse.lil_array((len(sources), count))
+        plain = ParameterVector("p", max(1, count))
+        weights = sparse.lil_array((len(sources), len(plain)))
         offsets: list[float] = []
 
         def replace(angle: ParameterExpression) -> Parameter:
@@ -39,6 +39,10 @@ class Compiled:
 
         circuit = transpiled.copy_empty_like()
         circuit.global_phase = 0
+        if count == 0:
+            # With no parameter, a sampler would run one binding however many it is given.
+            circuit.rz(plain[0], transpiled.data[0].qubits[0])
+            offsets.append(0.0)
         for item in transpiled.data:
             operation = item.operation
             if item.is_parameterized():

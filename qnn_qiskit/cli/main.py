@@ -1,5 +1,6 @@
 """The entry point: the commands, and what each kind of error exits with."""
 
+import io
 import logging
 import sys
 from collections.abc import Sequence
@@ -40,6 +41,9 @@ class _Notices(logging.Handler):
 
 def main(arguments: Sequence[str] | None = None) -> None:
     arguments = list(sys.argv[1:] if arguments is None else arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A Windows pipe has no η, and that is no reason to fail.
+        sys.stdout.reconfigure(errors="replace")
     logger, handler = logging.getLogger("qnn_qiskit"), _Notices()
     logger.addHandler(handler)
     try:

@@ -8,9 +8,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from qiskit import QuantumCircuit
 from qiskit_ibm_runtime import QiskitRuntimeService
 
-from qnn_qiskit import InputError, Network, RunStopped, evaluate
+from qnn_qiskit import InputError, Network, Pairs, RunStopped, evaluate, train
 from qnn_qiskit.backends.ibm.credentials import find_credentials
 from tests import making
 from tests.backends.ibm.stand_in import CRN, TOKEN, Refusal
@@ -64,6 +65,15 @@ def test_the_least_busy_device_that_fits_and_resets_is_chosen(ibm):
     qnn_json(f"{EVALUATE} --yes")
     assert ibm.jobs["job-0"].body["backend"] == "ibm_lagos"
     assert "Did you mean 'ibm_lagos'" in qnn(f"{EVALUATE}2 --backend ibm:lagoss").err
+
+
+def test_a_circuit_with_no_angle_of_its_own_still_runs_every_binding(ibm):
+    plus = QuantumCircuit(1)
+    plus.h(0)
+    options = {"cost": "hilbert-schmidt", "steps": 0, "shots": 512, "seed": 1}
+    result = train(NETWORK, Pairs("0", plus), backend="ibm", out="run", yes=True, **options)
+    assert abs(result.measured_cost - result.cost) < 4 * result.std_errors[-1]
+    assert result.shots == 3 * 2048
 
 
 def test_an_ibm_backend_object_gets_the_journal(ibm):
