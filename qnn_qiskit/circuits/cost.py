@@ -149,7 +149,8 @@ class CostCircuit:
             )
         circuit.add_register(ClassicalRegister(tests.clbit_count(self.fidelity, width), "c"))
         if self.fidelity == "swap":
-            circuit.add_register(QuantumRegister(1, "ancilla"))
+            # Not "ancilla", which is the transpiler's name for a device's spare qubits.
+            circuit.add_register(QuantumRegister(1, "control"))
             tests.append_swap_test(circuit, circuit.num_qubits - 1, *compared)
         elif self.fidelity == "destructive":
             tests.append_destructive_test(circuit, *compared)

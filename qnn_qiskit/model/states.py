@@ -85,7 +85,9 @@ class States:
         if not self.circuits:
             return arrays
         kind = Statevector if self.pure else DensityMatrix
-        return np.array([kind(a).evolve(self.circuit(row)).data for row, a in enumerate(arrays)])
+        return np.array(
+            [kind(a.copy()).evolve(self.circuit(row)).data for row, a in enumerate(arrays)]
+        )
 
     @cached_property
     def matrices(self) -> np.ndarray:

@@ -25,7 +25,7 @@ def hard_unitaries(qubits):
         np.eye(size)[::-1],
         np.roll(np.eye(size), 1, axis=0),
         np.diag(np.exp(1j * np.arange(size))),
-        np.kron(random_unitary(size // 2, seed=1).data, np.eye(2)),
+        np.kron(np.eye(size // 2), random_unitary(2, seed=1).data),
         *(random_clifford(qubits, seed=seed).to_matrix() for seed in range(4)),
     ]
     tilt = random_hermitian(size, seed=0).data

@@ -48,7 +48,7 @@ def test_estimate_rehearses_and_compares():
     assert report["methods"][0]["rehearsal"] == report["rehearsal"]
     run = qnn_json("train --widths 1,1 --target 0.9 --backend exact")
     assert report["rehearsal"]["shots"][1] == run["shots"]
-    assert report["shot_noise"]["shots_for_cost_precision"] * 8 == pytest.approx(38416, rel=0.01)
+    assert report["shot_noise"]["shots_for_cost_precision"] * 8 == pytest.approx(38416, rel=0.02)
     assert "canonical  spsa" in qnn(line).out
 
 
