@@ -19,8 +19,7 @@ from ibm_quantum_schemas.common import CompressedTensorModel
 from ibm_quantum_schemas.executor.version_2_0 import ParamsModel
 from qiskit import QuantumCircuit
 from qiskit_aer import AerSimulator
-from qiskit_ibm_runtime.fake_provider.executor.run_quantum_program import run_quantum_program
-from qiskit_ibm_runtime.options_models.simulator import SimulatorOptions
+from qiskit_ibm_runtime.fake_provider.executor.broadcast_sample import broadcast_sample
 from qiskit_ibm_runtime.quantum_program.converters import quantum_program_from_2_0
 
 from qnn_qiskit.backends.fake import fake_backend
@@ -233,14 +232,18 @@ def problems_of(body, program, shots, payload):
 
 
 def results(job, rng):
-    program = job.program
-    if hasattr(program.items[0], "samplex"):
-        for item in program.items:
+    data = []
+    for item in job.program.items:
+        if hasattr(item, "samplex"):
             item.samplex.finalize()
-        ran = run_quantum_program(AerSimulator(), program, SimulatorOptions(seed_simulator=1))
-        data = [dict(item) for item in ran]
-    else:
-        data = [{"c": noiseless_bits(item, program.shots, rng)} for item in program.items]
+            drawn = broadcast_sample(item.samplex, item.samplex_arguments, item.shape, rng)
+        else:
+            drawn = {"parameter_values": item.circuit_arguments}
+        values = drawn.pop("parameter_values")
+        bits = noiseless_bits(
+            item.circuit, values.reshape(-1, values.shape[-1]), job.program.shots, rng
+        )
+        data.append(drawn | {"c": bits.reshape(*values.shape[:-1], *bits.shape[1:])})
     tensors = [
         {key: CompressedTensorModel.from_numpy(v).model_dump() for key, v in d.items()}
         for d in data
@@ -257,9 +260,9 @@ def results(job, rng):
     )
 
 
-def noiseless_bits(item, shots, rng):
+def noiseless_bits(source, values, shots, rng):
     """Aer's exact probabilities on the qubits in use, with a fresh one for each reset."""
-    source, place, steps, measured = item.circuit, {}, [], {}
+    place, steps, measured = {}, [], {}
     fresh = iter(range(100))
     for each in source.data:
         if each.name in ("barrier", "delay"):
@@ -275,7 +278,7 @@ def noiseless_bits(item, shots, rng):
     for step in steps:
         circuit.append(*step)
     circuit.save_probabilities([measured[clbit] for clbit in source.clbits])
-    binds = [dict(zip(circuit.parameters, item.circuit_arguments.T.tolist(), strict=True))]
+    binds = [dict(zip(circuit.parameters, values.T.tolist(), strict=True))]
     simulator = AerSimulator(method="statevector", runtime_parameter_bind_enable=True, shots=1)
     ran = simulator.run(circuit, parameter_binds=binds).result().results
     edges = np.cumsum([each.data.probabilities for each in ran], axis=1)[:, None, :-1]
