@@ -94,7 +94,7 @@ def test_noiseless_results_are_the_same_on_high_permuted_qubits(monkeypatch):
 def test_networks_learn_under_a_devices_noise(device, widths, least, caplog):
     pairs, unseen = making.unitary_task(widths[0], 8)
     network = Network.random(widths, seed=1)
-    result = train(network, pairs, backend=f"fake:{device}", seed=1, steps=40, test_pairs=unseen)
+    result = train(network, pairs, backend=f"fake:{device}", seed=1, test_pairs=unseen)
     assert result.test_fidelity >= least
     assert result.measured_cost < result.cost - 3 * result.std_errors[-1]
     assert ("has no reset" in caplog.text) == (device == "miami")
