@@ -1,16 +1,19 @@
-"""`qnn status` and `qnn backends`."""
+"""`qnn status`."""
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from qnn_qiskit.cli.backends import Credentials
+from qnn_qiskit.cli.backends import backends as backends  # main.py imports it from here.
 from qnn_qiskit.cli.flags import Json
 from qnn_qiskit.cli.printing import print_facts, print_json, print_table
 from qnn_qiskit.errors import InputError, RunStopped, notice
 
-Credentials = Annotated[Path | None, typer.Option(help="The file with the IBM API key.")]
+if TYPE_CHECKING:
+    from qnn_qiskit.backends.ibm.journal import Journal
 
 _JOBS_SHOWN = 20
 
@@ -28,21 +31,18 @@ def status(
     report, journal = RunFolder(run).progress(), Journal.load(run)
     jobs: list[dict[str, Any]] = []
     if journal:
-        from qnn_qiskit.backends.ibm.status import refresh
-
-        try:
-            refresh(journal, credentials, cancel)
-        except (InputError, RunStopped) as error:
-            if cancel:
-                raise
-            notice(f"The jobs are shown as last recorded. {error}")
-        report |= {"device": journal.device} | asdict(journal.spent)
+        if cancel:
+            _cancel(journal, credentials)
+        current = cancel or _refresh(journal, credentials)
+        report |= {"device": journal.device, "up_to_date": current} | asdict(journal.spent)
         jobs = [
             {"batch": label} | asdict(job)
             for label, batch in journal.batches.items()
             for intent in batch.intents
             for job in intent.jobs
         ]
+    elif cancel:
+        notice("This run has no jobs on IBM, so there is nothing to cancel.")
     if as_json:
         print_json(report | {"submitted": jobs})
         return
@@ -51,33 +51,23 @@ def status(
         print_table(jobs[-_JOBS_SHOWN:], "The latest jobs (--json has all)")
 
 
-def backends(
-    widths: Annotated[str | None, typer.Option(help="Show whether this network fits.")] = None,
-    fake: Annotated[bool, typer.Option("--fake", help="List the fake devices, offline.")] = False,
-    credentials: Credentials = None,
-    as_json: Json = False,
-) -> None:
-    """List IBM's devices with their queue and reset support."""
-    from qnn_qiskit.backends.fake import fakes
-    from qnn_qiskit.backends.ibm.credentials import find_credentials
-    from qnn_qiskit.backends.ibm.devices import Listing, listings
-    from qnn_qiskit.backends.ibm.service import Service
-    from qnn_qiskit.circuits.cost import CostCircuit
-    from qnn_qiskit.model.architecture import Architecture
+def _refresh(journal: "Journal", credentials: Path | None) -> bool:
+    from qnn_qiskit.backends.ibm.status import refresh
 
-    shape = Architecture.of(widths) if widths else None
-    if fake:
-        devices = [Listing.of(kind()) for kind in fakes().values()]
+    try:
+        refresh(journal, credentials, cancel=False)
+    except (InputError, RunStopped) as error:
+        notice(f"The jobs are shown as last recorded. {error}")
+        return False
+    if any(job.open and job is not each.live for each in journal.intents for job in each.jobs):
+        notice("A job that the run does not need is still open. Resume the run to cancel it.")
+    return True
+
+
+def _cancel(journal: "Journal", credentials: Path | None) -> None:
+    from qnn_qiskit.backends.ibm.status import refresh
+
+    if cancelled := refresh(journal, credentials, cancel=True):
+        notice(f"Cancelled {', '.join(cancelled)}. The run goes on only with --resubmit.")
     else:
-        devices = listings(Service.log_in(find_credentials(credentials)))
-    rows = []
-    for device in sorted(devices, key=lambda each: (-each.qubits, each.name)):
-        row = asdict(device) | {"name": device.name.replace("_", ":", 1)}
-        if shape:
-            needed = CostCircuit.of_pure_pairs(shape, resets=device.reset).qubits
-            row |= {"qubits_needed": needed, "fits": needed <= device.qubits}
-        rows.append(row)
-    if as_json:
-        print_json({"backends": rows})
-    else:
-        print_table(rows, "Devices")
+        notice("No job was open. If the run is going on in another process, stop that with Ctrl-C.")

@@ -13,6 +13,8 @@ DEFAULT_FILE = Path("credentials.toml")
 WHERE_TO_GET_ONE = "Create an API key at https://quantum.cloud.ibm.com"
 
 _KEYS = ("token", "instance", "url", "account")
+_OTHER_WORDS = {"key": "token", "apikey": "token", "api_key": "token", "crn": "instance"}
+_LIKE_A_KEY = re.compile(r"[\w-]{40,}")
 _PLACEHOLDER = re.compile(r"^$|^<.*>$|^\W+$|^x+$|^(paste|your|my)[-_ ]", re.IGNORECASE)
 
 
@@ -28,9 +30,11 @@ class Credentials:
 
 
 def find_credentials(file: Path | None) -> Credentials:
+    if file is not None and _LIKE_A_KEY.fullmatch(file.name) and not file.exists():
+        raise InputError("--credentials takes the name of a file that exists, not the API key.")
     if file is not None or DEFAULT_FILE.exists():
-        return _from_file(file or DEFAULT_FILE)
-    if "QISKIT_IBM_TOKEN" in os.environ:
+        return _from_file((file or DEFAULT_FILE).expanduser())
+    if os.environ.get("QISKIT_IBM_TOKEN"):
         values = {key: os.environ.get(f"QISKIT_IBM_{key.upper()}", "") for key in _KEYS[:3]}
         return _checked("QISKIT_IBM_TOKEN", values)
     return Credentials("your saved Qiskit account")
@@ -42,13 +46,16 @@ def _from_file(path: Path) -> Credentials:
         notice(f"Other users can read {path}. Protect it with: chmod 600 {path}")
     if values.pop("version", 1) != 1:
         raise InputError(f"{path} has a format version other than 1, the one this release reads.")
+    # IBM's own examples have this line, and it is the only channel.
+    if values.get("channel") in ("ibm_quantum_platform", "ibm_cloud"):
+        del values["channel"]
     for key, value in values.items():
         if key not in _KEYS:
             # A long key may be the token itself, pasted in the wrong place.
             named = f" '{key}'" if len(key) < 16 else ""
+            hint = suggestion(_OTHER_WORDS.get(key.lower(), key), _KEYS)
             raise InputError(
-                f"{path} has an unknown key{named}.{suggestion(key, _KEYS)} "
-                f"The keys are {', '.join(_KEYS)}."
+                f"{path} has an unknown key{named}.{hint} The keys are {', '.join(_KEYS)}."
             )
         if not isinstance(value, str):
             raise InputError(f"{path}: {key} must be text in quotes.")

@@ -8,7 +8,8 @@ from qnn_qiskit.errors import InputError
 from qnn_qiskit.files.stored import read_stored, write_stored
 
 JOURNAL_FILE = "journal.json"
-ENDED = ("DONE", "ERROR", "CANCELLED")
+#: LOST is our own word, for a job that IBM no longer knows.
+FRUITLESS = ("ERROR", "CANCELLED", "LOST")
 
 
 @dataclass
@@ -18,9 +19,20 @@ class Job:
     session: str | None = None
     #: QPU seconds as IBM reports them. None until it does.
     usage: float | None = None
-    #: Why its result is not wanted: "duplicate", "resubmitted" or "over budget".
+    #: Why we gave it up: "duplicate", "resubmitted" or "over budget".
     dropped: str | None = None
     error: str | None = None
+
+    @property
+    def open(self) -> bool:
+        return self.status != "DONE" and self.status not in FRUITLESS
+
+    @property
+    def usable(self) -> bool:
+        """One that finished before we could cancel it is paid for, and as good as any."""
+        if self.status == "DONE":
+            return self.dropped != "resubmitted"
+        return self.open and not self.dropped
 
 
 @dataclass
@@ -32,8 +44,10 @@ class Intent:
     parts: list[list[int]]
     shots: int
     seconds: float
-    #: When each submission began, whether or not IBM got it.
+    #: When each submission was made, whether or not IBM got it.
     sent: list[float] = field(default_factory=list)
+    #: Whether the last submission may have made a job that we have not seen.
+    in_doubt: bool = False
     jobs: list[Job] = field(default_factory=list)
     #: The file with the raw counts, once they are saved.
     counts: str | None = None
@@ -49,35 +63,67 @@ class Intent:
     @property
     def live(self) -> Job | None:
         """The job that has the result, or is furthest on its way to it."""
-        alive = [job for job in self.wanted if job.status not in ("ERROR", "CANCELLED")]
         return min(
-            alive, key=lambda job: {"DONE": 0, "RUNNING": 1}.get(job.status, 2), default=None
+            (job for job in self.jobs if job.usable),
+            key=lambda job: ({"DONE": 0, "RUNNING": 1}.get(job.status, 2), bool(job.dropped)),
+            default=None,
         )
 
     @property
+    def unsettled(self) -> bool:
+        """Whether IBM may still be working on it, or know more of it than we do."""
+        unseen = bool(self.sent) and not self.counts
+        return unseen or any(job.open for job in self.jobs)
+
+    @property
     def spent(self) -> Spending:
-        """A job counts as forecast until IBM reports its usage."""
-        usages = (self.seconds if job.usage is None else job.usage for job in self.jobs)
-        return sum((Spending(self.shots, 1, usage) for usage in usages if usage), Spending())
+        """A job counts as forecast until IBM reports its usage, and not at all if it never ran."""
+        total = Spending()
+        for job in self.jobs:
+            if job.usage is None:
+                total += self.forecast
+            elif job.usage or job.status == "DONE":
+                total += Spending(self.shots, 1, job.usage)
+        return total
 
 
 @dataclass
 class JournalBatch:
     shots: int
-    #: Each pub's bindings.
-    sizes: list[int]
+    #: Each pub's circuit.
+    circuits: list[str]
     intents: list[Intent]
+    over_budget: bool = False
     #: What training was told that it spent, so that a resumed run is told the same.
     reported: Spending | None = None
+
+    @property
+    def pending(self) -> list[Intent]:
+        return [intent for intent in self.intents if not intent.counts]
+
+
+@dataclass
+class PinnedCircuit:
+    #: The physical qubit on which each of the circuit's qubits starts.
+    layout: list[int]
+    #: Checksums of the circuit before transpiling, and of the QPY file after.
+    outline: str
+    checksum: str
 
 
 @dataclass
 class SessionRecord:
     id: str
     mode: str
+    #: Closed to new jobs. It ends, and stops being billed, once those in it have run.
     closed: bool = False
+    ended: bool = False
     #: The wall-clock seconds that a session, unlike a batch, is billed for.
     usage: float = 0.0
+
+    @property
+    def unsettled(self) -> bool:
+        return not self.closed or (self.mode == "session" and not self.ended)
 
 
 @dataclass
@@ -88,8 +134,7 @@ class Journal:
     instance: str
     #: Kept as first found: a new calibration must not change the shots of a step under way.
     rates: Rates
-    #: Each circuit's physical qubits.
-    layouts: dict[str, list[int]]
+    circuits: dict[str, PinnedCircuit]
     batches: dict[str, JournalBatch] = field(default_factory=dict)
     sessions: list[SessionRecord] = field(default_factory=list)
 
@@ -101,20 +146,16 @@ class Journal:
         stored = read_stored(path, "journal")
         try:
             journal = cls(**stored | {"rates": Rates(**stored["rates"])})
+            journal.circuits = {k: PinnedCircuit(**v) for k, v in stored["circuits"].items()}
             journal.sessions = [SessionRecord(**each) for each in stored["sessions"]]
-            journal.batches = {
-                label: JournalBatch(
-                    batch["shots"],
-                    batch["sizes"],
-                    [
-                        Intent(**i | {"jobs": [Job(**job) for job in i["jobs"]]})
-                        for i in batch["intents"]
-                    ],
-                    batch["reported"] and Spending(**batch["reported"]),
-                )
-                for label, batch in stored["batches"].items()
-            }
-        except (KeyError, TypeError):
+            for label, entry in stored["batches"].items():
+                batch = journal.batches[label] = JournalBatch(**entry)
+                batch.reported = entry["reported"] and Spending(**entry["reported"])
+                batch.intents = [
+                    Intent(**each | {"jobs": [Job(**job) for job in each["jobs"]]})
+                    for each in entry["intents"]
+                ]
+        except (AttributeError, KeyError, TypeError):
             raise InputError(f"{path} is damaged.") from None
         return journal
 
@@ -130,7 +171,11 @@ class Journal:
         intents = self.intents
         total = sum((intent.spent for intent in intents), Spending())
         for session in self.sessions:
-            jobs = (job for intent in intents for job in intent.jobs if job.session == session.id)
-            idle = session.usage - sum(job.usage or 0 for job in jobs)
-            total += Spending(qpu_seconds=max(0, idle))
+            in_jobs = sum(
+                intent.seconds if job.usage is None else job.usage
+                for intent in intents
+                for job in intent.jobs
+                if job.session == session.id
+            )
+            total += Spending(qpu_seconds=max(0, session.usage - in_jobs))
         return total

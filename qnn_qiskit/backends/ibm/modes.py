@@ -1,85 +1,105 @@
 """IBM's execution modes: plain jobs, or a batch or session that is reopened when it has expired."""
 
+import math
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from qiskit_ibm_runtime import Batch, IBMBackend, Session
 
 from qnn_qiskit.backends.ibm.journal import Journal, SessionRecord
 from qnn_qiskit.backends.ibm.service import CallFailed, Service
+from qnn_qiskit.backends.options import BackendOptions
 from qnn_qiskit.errors import RunStopped, notice
 
 _KINDS = {"batch": Batch, "session": Session}
+_LONGEST_SESSION_SECONDS = 8 * 3600
 
 
 class Modes:
     def __init__(
-        self,
-        mode: str,
-        service: Service,
-        backend: IBMBackend,
-        journal: Journal,
-        save: Callable[[], None],
+        self, service: Service, backend: IBMBackend, journal: Journal, save: Callable[[], None]
     ) -> None:
-        self.mode, self.service, self.backend = mode, service, backend
-        self.journal, self.save = journal, save
-        self._open: dict[str, Session] = {}
+        self.service, self.backend, self.journal, self.save = service, backend, journal, save
+        #: The one that this process opened and submits to.
+        self._ours: SessionRecord | None = None
 
-    def current(self) -> Any:
+    def current(self, options: BackendOptions) -> Any:
         """What the next job is submitted to."""
-        for record in self.journal.sessions:
-            if not record.closed and not self._still_serves(record):
-                self._close(record)
-        if self.mode == "job":
+        if options.mode == "job":
             return self.backend
-        if not self._open:
-            try:
-                session = self.service.call(lambda: _KINDS[self.mode](self.backend))
-            except CallFailed as error:
-                if error.status in (400, 403):
-                    raise RunStopped(
-                        f"IBM refused to open a {self.mode}. The free plan has no session mode: "
-                        f"run the same command with --mode job. {error}"
-                    ) from None
-                raise
-            self._open[session.session_id] = session
-            self.journal.sessions.append(SessionRecord(session.session_id, self.mode))
+        if self._ours is None:
+            self._ours = SessionRecord(self._open(options), options.mode)
+            self.journal.sessions.append(self._ours)
             self.save()
-        return next(iter(self._open.values()))
+        return self._handle(self._ours)
+
+    def close_expired(self) -> bool:
+        """Also closes any that a killed run left open. Says whether ours had expired."""
+        expired = False
+        for record in self.journal.sessions:
+            if record is self._ours and not self._refresh(record):
+                self._ours, expired = None, True
+            if record is not self._ours:
+                self._close(record)
+        return expired
 
     def close(self) -> None:
         """Jobs that are already queued still run."""
+        self._ours = None
         for record in self.journal.sessions:
-            if not record.closed:
-                try:
-                    self._close(record)
-                except RunStopped as error:
-                    notice(f"Could not close {record.mode} {record.id}; resuming will. {error}")
+            try:
+                self._close(record)
+            except RunStopped as error:
+                if not record.closed:
+                    notice(
+                        f"Could not close {record.mode} {record.id}. Resuming will, and so will "
+                        f"`qnn status --cancel`. {error}"
+                    )
 
-    def _still_serves(self, record: SessionRecord) -> bool:
-        """One that a killed run left open never does."""
-        if record.id not in self._open:
-            return False
-        details = self._details(record, self._open[record.id])
-        return bool(details.get("accepting_jobs")) and details.get("state") != "closed"
+    def refresh_usage(self) -> None:
+        for record in self.journal.sessions:
+            if record.mode == "session" and not record.ended:
+                self._refresh(record)
 
-    def _close(self, record: SessionRecord) -> None:
-        session = self._open.get(record.id)
-        if session is None:
-            # `from_id` would refuse a session that never got a job.
-            session = self.service.call(
-                partial(_KINDS[record.mode], self.backend, create_new=False)
-            )
-            session._session_id = record.id
-        self.service.call(session.close)
-        self._details(record, session)
-        self._open.pop(record.id, None)
-        record.closed = True
-        self.save()
-
-    def _details(self, record: SessionRecord, session: Session) -> dict[str, Any]:
-        details = self.service.call(session.details) or {}
+    def _refresh(self, record: SessionRecord) -> bool:
+        """Note what it has cost so far, and say whether it still takes jobs."""
+        try:
+            details = self.service.call(self._handle(record).details) or {}
+        except CallFailed as error:
+            if error.status != 404:
+                raise
+            details = {"state": "closed"}
         if record.mode == "session":
             record.usage = details.get("usage_time") or record.usage
-        return details
+        record.ended = details.get("state") == "closed"
+        return details.get("accepting_jobs") is not False and not record.ended
+
+    def _open(self, options: BackendOptions) -> str:
+        seconds = None
+        if options.mode == "session" and options.max_qpu_seconds:
+            # A session is billed between our checks too, so IBM is told when to end it.
+            left = options.max_qpu_seconds - self.journal.spent.qpu_seconds
+            seconds = math.floor(left) if 1 <= left < _LONGEST_SESSION_SECONDS else None
+        try:
+            return self.service.call(lambda: _KINDS[options.mode](self.backend, seconds).session_id)
+        except CallFailed as error:
+            if error.outage:
+                raise
+            raise RunStopped(
+                f"IBM refused to open a {options.mode}. Job mode works on every plan, the free "
+                f"one included: run the same command with --mode job. {error}"
+            ) from None
+
+    def _close(self, record: SessionRecord) -> None:
+        if not record.closed:
+            if self._refresh(record):
+                self.service.call(self._handle(record).close)
+            record.closed = True
+        if record.unsettled:
+            self._refresh(record)
+
+    def _handle(self, record: SessionRecord) -> Session:
+        # `from_id` would refuse a session that never got a job. This calls nothing.
+        session = _KINDS[record.mode](self.backend, create_new=False)
+        session._session_id = record.id
+        return session

@@ -5,22 +5,22 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-from qiskit import QuantumCircuit, qpy
+from qiskit import QuantumCircuit
 from qiskit_ibm_runtime import IBMBackend
 
 from qnn_qiskit.backends.device import Device
-from qnn_qiskit.backends.ibm import consent
+from qnn_qiskit.backends.ibm import consent, limits
+from qnn_qiskit.backends.ibm.bindings import equivalent
 from qnn_qiskit.backends.ibm.credentials import find_credentials
-from qnn_qiskit.backends.ibm.devices import Need, choose
+from qnn_qiskit.backends.ibm.devices import Need, choose, open_device
 from qnn_qiskit.backends.ibm.dispatch import Dispatcher
-from qnn_qiskit.backends.ibm.journal import Intent, Journal, JournalBatch
-from qnn_qiskit.backends.ibm.service import Service
+from qnn_qiskit.backends.ibm.journal import JOURNAL_FILE, Intent, Journal, JournalBatch
+from qnn_qiskit.backends.ibm.service import Service, instance_of
+from qnn_qiskit.backends.ibm.store import Damaged, Store
 from qnn_qiskit.backends.options import BackendOptions
 from qnn_qiskit.backends.sampler import Pub, Sampler, Samples, split
 from qnn_qiskit.backends.spending import Rates, Spending
-from qnn_qiskit.circuits.export import export
-from qnn_qiskit.errors import RunStopped
-from qnn_qiskit.files.atomic import write_atomically
+from qnn_qiskit.errors import RunStopped, notice
 
 
 class IbmSampler(Sampler):
@@ -29,54 +29,64 @@ class IbmSampler(Sampler):
     device: Device
 
     def __init__(
-        self, options: BackendOptions, folder: Path, need: Need, backend: IBMBackend | None = None
+        self,
+        options: BackendOptions,
+        folder: Path,
+        qubits: Need,
+        backend: IBMBackend | None = None,
     ) -> None:
-        self.options, self.folder, self.journal = options, folder, Journal.load(folder)
+        self.options, self.store, journal = options, Store(folder), Journal.load(folder)
+        if journal is None and (folder / "bindings").exists():
+            # Starting a new one would pay again for whatever the old one had submitted.
+            raise Damaged(folder / JOURNAL_FILE)
         if backend is None:
-            instance = self.journal.instance if self.journal else None
-            self.service = Service.log_in(find_credentials(options.credentials), instance)
-            name = (
-                self.journal.device
-                if self.journal
-                else choose(self.service, options.device_name, need)
-            )
-            backend = self.service.call(lambda: self.service.client.backend(name))
+            credentials = find_credentials(options.credentials)
+            self.service = Service.log_in(credentials, journal.instance if journal else None)
+            name = journal.device if journal else choose(self.service, options.device_name, qubits)
+            backend = open_device(self.service, name)
         else:
             self.service = Service.of(backend)
+        if journal and (journal.device, journal.instance) != (backend.name, instance_of(backend)):
+            raise RunStopped(
+                f"This run's jobs are on {journal.device}, in the instance {journal.instance}. "
+                "Pass that backend to resume it."
+            )
         self.backend = backend
         self.device = self.service.call(lambda: Device(self.backend, options.twirling))
         self.name, self.has_reset = self.device.name, self.device.has_reset
-        self._circuits: dict[str, QuantumCircuit] = {}
-        self._forecast = Spending()
-        self._dispatcher = self._dispatcher_of(self.journal) if self.journal else None
+        #: Each circuit before and after transpiling, until there is a journal to pin it.
+        self._circuits: list[tuple[QuantumCircuit, QuantumCircuit]] = []
+        self._forecast: Spending | None = None
+        self._dispatcher = self._dispatcher_of(journal) if journal else None
 
     def compile(self, circuit: QuantumCircuit) -> QuantumCircuit:
-        if self.journal:
-            with self._circuit_file(circuit.name).open("rb") as file:
-                return qpy.load(file)[0]
-        self._circuits[circuit.name] = self.device.compile(circuit)
-        return self._circuits[circuit.name]
+        if self._dispatcher:
+            return self.store.circuit(circuit, self._dispatcher.journal.circuits.get(circuit.name))
+        transpiled = self.device.compile(circuit)
+        self._circuits.append((circuit, transpiled))
+        return transpiled
 
     def rates(self, circuits: Sequence[QuantumCircuit]) -> Rates:
-        return self.journal.rates if self.journal else self.device.rates(circuits)
+        return self._dispatcher.journal.rates if self._dispatcher else self.device.rates(circuits)
 
     def announce(self, forecast: Spending) -> None:
         self._forecast = forecast
 
     def sample(self, pubs: Sequence[Pub], shots: int, label: str, rates: Rates) -> Samples:
-        if self.journal is None or label not in self.journal.batches:
-            for pub in pubs:
-                self.device.check(pub)
         if self._dispatcher is None:
-            self._dispatcher = self._dispatcher_of(self._begin(rates))
-        journal, sizes = self._dispatcher.journal, list(map(len, pubs))
-        if label not in journal.batches:
-            journal.batches[label] = JournalBatch(
-                shots, sizes, _intents(journal, pubs, shots, label)
-            )
+            self._dispatcher = self._dispatcher_of(self._begin(pubs, shots, rates))
+        journal = self._dispatcher.journal
+        if label in journal.batches:
+            pubs = self._as_first_asked(journal, pubs, shots, label)
+        else:
+            self.store.save_bindings(label, pubs)
+            names, intents = _names(pubs), _intents(journal, pubs, shots, label)
+            journal.batches[label] = JournalBatch(shots, names, intents)
         batch = journal.batches[label]
-        if (batch.shots, batch.sizes) != (shots, sizes):
-            raise RunStopped(f"The journal's {label} is not the batch that this run asks for.")
+        if batch.over_budget and label != list(journal.batches)[-1]:
+            # The run went on without it, and must take the same way when it is resumed.
+            raise limits.budget_spent(journal)
+        self._forget_damaged_counts(batch)
         self._dispatcher.finish(batch, pubs)
         if batch.reported is None:
             # All that training has not yet been told of, such as usage that IBM reported late.
@@ -89,34 +99,61 @@ class IbmSampler(Sampler):
         if self._dispatcher:
             self._dispatcher.close()
 
-    def _begin(self, rates: Rates) -> Journal:
+    def _begin(self, pubs: Sequence[Pub], shots: int, rates: Rates) -> Journal:
         """Nothing is written before the user agrees, so a journal is also the record of that."""
-        consent.ask(self.name, self._forecast, self.options)
-        layouts = {}
-        for name, circuit in self._circuits.items():
-            self._circuit_file(name).parent.mkdir(exist_ok=True)
-            write_atomically(self._circuit_file(name), export(circuit, "qpy"))
-            layouts[name] = circuit.layout.initial_index_layout(filter_ancillas=True)
-        run, instance = f"qnn-{secrets.token_hex(8)}", self.service.client.active_instance()
-        self.journal = Journal(run, self.name, instance, rates, layouts)
-        self.journal.save(self.folder)
-        return self.journal
+        for pub in pubs:
+            self.device.check(pub)
+        instance = instance_of(self.backend)
+        billed = self.service.instances()[instance]
+        place = f"{self.name} (instance {billed['name']}, {billed['plan']} plan)"
+        forecast = self._forecast or rates.spending(sum(map(len, pubs)), shots)
+        consent.ask(place, forecast, self.options)
+        pinned = {each[0].name: self.store.save_circuit(*each) for each in self._circuits}
+        journal = Journal(f"qnn-{secrets.token_hex(8)}", self.name, instance, rates, pinned)
+        journal.save(self.store.folder)
+        return journal
 
     def _dispatcher_of(self, journal: Journal) -> Dispatcher:
-        if self.service.client.active_instance() != journal.instance:
-            raise RunStopped(f"This run's jobs are on another instance: {journal.instance}")
-        return Dispatcher(self.options, self.folder, self.service, self.backend, journal)
+        return Dispatcher(
+            self.options, self.store, self.service, self.backend, self.device, journal
+        )
 
-    def _circuit_file(self, name: str) -> Path:
-        return self.folder / "circuits" / f"{name}.qpy"
+    def _as_first_asked(
+        self, journal: Journal, pubs: Sequence[Pub], shots: int, label: str
+    ) -> list[Pub]:
+        """The stored pubs of a label that has come back, if these stand for the same."""
+        batch = journal.batches[label]
+        if (batch.shots, batch.circuits) == (shots, _names(pubs)):
+            stored = self.store.pubs(label, [pub.circuit for pub in pubs])
+            if all(map(equivalent, stored, pubs)):
+                return stored
+        raise RunStopped(
+            f"{label} was first asked for with other bindings or shots, so its counts would give "
+            "a wrong result. Nothing was submitted. Resume the run with the releases named in its "
+            f"settings.json, or go on in another folder with --init {self.store.folder}."
+        )
+
+    def _forget_damaged_counts(self, batch: JournalBatch) -> None:
+        """Their jobs are still in the journal, so they are fetched again, for free."""
+        for intent in batch.intents:
+            if intent.counts:
+                try:
+                    self.store.counts(intent.counts)
+                except Damaged:
+                    notice(f"{intent.counts} is missing or damaged, and is fetched again.")
+                    intent.counts = None
 
     def _counts(self, batch: JournalBatch) -> list[np.ndarray]:
-        parts: list[list[np.ndarray]] = [[] for _ in batch.sizes]
+        parts: list[list[np.ndarray]] = [[] for _ in batch.circuits]
         for intent in batch.intents:
-            with np.load(self.folder / str(intent.counts)) as stored:
-                for number, (pub, _, _) in enumerate(intent.parts):
-                    parts[pub].append(stored[f"arr_{number}"])
+            stored = self.store.counts(str(intent.counts))
+            for (pub, _, _), counts in zip(intent.parts, stored, strict=True):
+                parts[pub].append(counts)
         return [np.concatenate(each) for each in parts]
+
+
+def _names(pubs: Sequence[Pub]) -> list[str]:
+    return [pub.circuit.name for pub in pubs]
 
 
 def _intents(journal: Journal, pubs: Sequence[Pub], shots: int, label: str) -> list[Intent]:

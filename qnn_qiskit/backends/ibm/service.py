@@ -4,7 +4,7 @@ import logging
 import re
 import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
 from typing import Any, TypeVar
 
@@ -16,6 +16,9 @@ from qnn_qiskit.errors import InputError, RunStopped
 
 # The client's own reads have no time limit.
 CALL_SECONDS = 180.0
+THREAD_NAME = "qnn-ibm-call"
+
+_CLIENT_LOGGERS = ("qiskit_ibm_runtime", "ibm-cloud-sdk-core", "urllib3")
 
 T = TypeVar("T")
 
@@ -23,10 +26,12 @@ T = TypeVar("T")
 class CallFailed(RunStopped):
     """A call that may work if it is made again."""
 
-    def __init__(self, message: str, status: int | None = None) -> None:
+    def __init__(self, message: str, status: int | None = None, outage: bool = False) -> None:
         super().__init__(message)
         #: The HTTP status, if IBM answered.
         self.status = status
+        #: Whether the network or IBM is down or busy, which waiting mends.
+        self.outage = outage
 
 
 class CallHung(CallFailed):
@@ -67,6 +72,11 @@ class Service:
             if "instance" in str(error) and "Unable to retrieve" not in str(error):
                 raise InputError(f"Check the instance in {credentials.source}. {error}") from None
             raise RunStopped(f"Could not log in to IBM. Check the network. {error}") from None
+        if client is None and credentials.account:
+            raise InputError(
+                f"The account that {credentials.source} names is not saved on this computer. "
+                "Save it with QiskitRuntimeService.save_account, or give a token instead."
+            )
         if client is None:
             raise InputError(
                 "No IBM credentials were found. Copy credentials.example.toml to credentials.toml "
@@ -82,6 +92,10 @@ class Service:
         service.client = backend.service
         return service
 
+    def instances(self) -> dict[str, dict[str, Any]]:
+        """Each instance's name, plan and pricing type, by its CRN."""
+        return {each["crn"]: each for each in self.call(self.client.instances)}
+
     def call(self, function: Callable[[], T], seconds: float | None = None) -> T:
         """The client's errors, warnings and logs can all quote a server that quotes the key, so
         none of them gets out as it is. The error raised here has no cause attached."""
@@ -93,27 +107,32 @@ class Service:
             except BaseException as error:
                 future.set_exception(error)
 
-        # This one stays, for a hung call that wakes up later.
-        warnings.filterwarnings("ignore", "Unable to retrieve IBM Cloud access token")
         silenced = logging.root.manager.disable
         logging.disable()
         try:
             with warnings.catch_warnings():
                 for category in (UserWarning, RuntimeWarning):
                     warnings.simplefilter("ignore", category)
-                threading.Thread(target=work, daemon=True).start()
+                threading.Thread(target=work, name=THREAD_NAME, daemon=True).start()
                 wait([future], seconds or CALL_SECONDS)
         finally:
+            if not future.done():
+                _silence_stragglers()
             logging.disable(silenced)
         if not future.done():
-            raise CallHung("IBM did not answer in time.")
+            raise CallHung("IBM did not answer in time.", outage=True)
         error = future.exception()
         if error is None:
             return future.result()
         status = _status_of(error)
         if status == 401:
             raise KeyRefused(f"{self._refusal()} Then run the same command again to resume.")
-        raise CallFailed(self.redact(f"{type(error).__name__}: {error}"), status)
+        if status:
+            outage = status in (408, 429) or status >= 500
+        else:
+            # Every error of `requests` is an OSError.
+            outage = any(isinstance(each, OSError) for each in _chain(error))
+        raise CallFailed(self.redact(f"{type(error).__name__}: {error}"), status, outage)
 
     def redact(self, text: str) -> str:
         text = text.replace(self._token, "***") if self._token else text
@@ -121,6 +140,23 @@ class Service:
 
     def _refusal(self) -> str:
         return f"IBM refused the API key in {self.source}. {WHERE_TO_GET_ONE} and put it there."
+
+
+def instance_of(backend: IBMBackend) -> str:
+    """Where its jobs go. The client's public `active_instance` changes with every listing."""
+    return backend._instance
+
+
+def _silence_stragglers() -> None:
+    """A call that hung or was interrupted may wake up later, and log or warn then."""
+    warnings.filterwarnings("ignore", "Unable to retrieve IBM Cloud access token")
+    for name in list(logging.root.manager.loggerDict):
+        if name.startswith(_CLIENT_LOGGERS):
+            logging.getLogger(name).addFilter(_not_from_a_call)
+
+
+def _not_from_a_call(record: logging.LogRecord) -> bool:
+    return record.threadName != THREAD_NAME
 
 
 def _saved_token(name: str | None) -> str | None:
@@ -136,12 +172,17 @@ def _saved_token(name: str | None) -> str | None:
     raise InputError("Your saved Qiskit account cannot be read. Save it again.")
 
 
-def _status_of(error: Any) -> int | None:
+def _status_of(error: BaseException) -> int | None:
     """The client wraps its errors in several ways, and leaves the status deep in the chain."""
-    while error is not None:
-        for holder in (error, getattr(error, "response", None)):
+    for each in _chain(error):
+        for holder in (each, getattr(each, "response", None)):
             status = getattr(holder, "status_code", None)
             if isinstance(status, int) and status >= 400:
                 return status
-        error = error.__cause__ or error.__context__
     return None
+
+
+def _chain(error: BaseException | None) -> Iterator[BaseException]:
+    while error is not None:
+        yield error
+        error = error.__cause__ or error.__context__

@@ -3,26 +3,44 @@
 from pathlib import Path
 
 from qnn_qiskit.backends.ibm.credentials import find_credentials
-from qnn_qiskit.backends.ibm.journal import ENDED, Journal
-from qnn_qiskit.backends.ibm.service import Service
+from qnn_qiskit.backends.ibm.devices import open_device
+from qnn_qiskit.backends.ibm.journal import Intent, Journal
+from qnn_qiskit.backends.ibm.modes import Modes
+from qnn_qiskit.backends.ibm.service import CallFailed, Service
 from qnn_qiskit.backends.ibm.tracking import Tracker
+from qnn_qiskit.errors import RunStopped
 
 
-def refresh(journal: Journal, credentials: Path | None, cancel: bool) -> None:
-    unsettled = [
-        intent
-        for intent in journal.intents
-        if (intent.sent and not intent.counts)
-        or any(job.status not in ENDED for job in intent.jobs)
-    ]
-    if not unsettled:
-        return
-    tracker = Tracker(Service.log_in(find_credentials(credentials), journal.instance))
-    for intent in unsettled:
-        tracker.look_up(intent)
-        tracker.refresh(intent)
+def refresh(journal: Journal, credentials: Path | None, cancel: bool) -> list[str]:
+    """Update the journal in memory. With `cancel`, returns the jobs that were cancelled."""
+    intents = [intent for intent in journal.intents if intent.unsettled]
+    sessions = [record for record in journal.sessions if record.unsettled]
+    if not intents and not sessions:
+        return []
+    service = Service.log_in(find_credentials(credentials), journal.instance)
+    tracker, cancelled, failure = Tracker(service, journal.instance), [], None
+    for intent in intents:
+        # One job that cannot be reached must not keep the others from being cancelled.
+        try:
+            tracker.update(intent)
+            cancelled += _cancel(tracker, intent) if cancel else []
+        except CallFailed as error:
+            failure = error
+    if sessions:
+        modes = Modes(service, open_device(service, journal.device), journal, save=lambda: None)
         if cancel:
-            for job in intent.jobs:
-                if job.status not in ENDED:
-                    tracker.cancel(job)
-            tracker.refresh(intent)
+            modes.close()
+        else:
+            modes.refresh_usage()
+    if failure:
+        raise RunStopped(f"Not every job could be reached. Try again. {failure}")
+    return cancelled
+
+
+def _cancel(tracker: Tracker, intent: Intent) -> list[str]:
+    jobs = [job for job in intent.jobs if job.open]
+    for job in jobs:
+        tracker.cancel(job)
+    tracker.refresh(intent)
+    # One may have finished first.
+    return [job.id for job in jobs if job.open or job.status == "CANCELLED"]

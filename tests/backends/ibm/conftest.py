@@ -1,8 +1,10 @@
+import threading
+
 import pytest
 from qiskit_ibm_runtime.accounts import management
 
 from qnn_qiskit.backends import device
-from qnn_qiskit.backends.ibm import dispatch
+from qnn_qiskit.backends.ibm import clock, service
 from qnn_qiskit.training import report
 from tests.backends.ibm.guarded import guard
 from tests.backends.ibm.stand_in import TOKEN, StandIn
@@ -19,11 +21,16 @@ def ibm(monkeypatch, tmp_path):
         monkeypatch.setattr(
             management, "_DEFAULT_ACCOUNT_CONFIG_JSON_FILE", str(tmp_path / "saved.json")
         )
-        monkeypatch.setattr(dispatch, "MINUTE", stand_in.minute)
+        monkeypatch.setattr(clock, "MINUTE", stand_in.minute)
         monkeypatch.setattr(device, "MOST_TRIES", 1)
         monkeypatch.setattr(report, "write_report", lambda *arguments: None)
         monkeypatch.chdir(tmp_path)
         yield stand_in
+        # No call of the client may outlive the guard.
+        stand_in.released.set()
+        for thread in threading.enumerate():
+            if thread.name == service.THREAD_NAME:
+                thread.join()
     assert stand_in.violations == []
     assert not any(stand_in.faults.values()), "a fault was never met"
     assert not any(TOKEN.encode() in content for content in contents(tmp_path / "run").values())

@@ -7,39 +7,42 @@ import sys
 
 
 def guard(port, set_attribute=setattr):
-    look_up, connect = socket.getaddrinfo, socket.socket.connect
+    def allow_only_the_stand_in(owner, name, address_of):
+        original = getattr(owner, name)
 
-    def check(address):
-        if tuple(address[:2]) != ("127.0.0.1", port):
-            raise OSError(f"the tests refuse {address}")
+        def guarded(*arguments, **options):
+            if (address := address_of(arguments)) != ("127.0.0.1", port):
+                raise OSError(f"the tests refuse {name} {address or ''}")
+            return original(*arguments, **options)
 
-    def guarded_look_up(host, service, *arguments, **options):
-        check((host, service))
-        return look_up(host, service, *arguments, **options)
+        set_attribute(owner, name, guarded)
 
-    def guarded_connect(self, address):
-        check(address)
-        return connect(self, address)
-
-    set_attribute(socket, "getaddrinfo", guarded_look_up)
-    set_attribute(socket.socket, "connect", guarded_connect)
+    allow_only_the_stand_in(socket, "getaddrinfo", lambda arguments: arguments[:2])
+    for name in ("connect", "connect_ex"):
+        allow_only_the_stand_in(socket.socket, name, lambda arguments: arguments[1])
+    # Reaching the stand-in takes none of these.
+    for name in ("gethostbyname", "gethostbyname_ex", "gethostbyaddr", "getnameinfo"):
+        allow_only_the_stand_in(socket, name, lambda arguments: None)
+    allow_only_the_stand_in(socket.socket, "sendto", lambda arguments: None)
 
 
 if __name__ == "__main__":
     port, dying_at, *arguments = sys.argv[1:]
     guard(int(port))
 
-    from qnn_qiskit.backends.ibm import dispatch
+    from qnn_qiskit.backends import device
+    from qnn_qiskit.backends.ibm import clock, jobs
+    from qnn_qiskit.backends.ibm.store import Store
     from qnn_qiskit.cli.main import main
     from qnn_qiskit.training.folder import RunFolder
 
     def die(*arguments, **options):
         os.kill(os.getpid(), signal.SIGKILL)
 
-    dispatch.MINUTE = 0.05
+    clock.MINUTE, device.MOST_TRIES = 0.05, 1
     places = {
-        "submitting": (dispatch, "Sampler"),
-        "saving counts": (dispatch, "write_atomically"),
+        "submitting": (jobs, "submit"),
+        "saving counts": (Store, "save_counts"),
         "saving the step": (RunFolder, "save"),
     }
     if dying_at in places:

@@ -4,6 +4,7 @@ It shows how the real client behaves against these answers, not how IBM's servic
 """
 
 import json
+import re
 import threading
 import time
 from collections import Counter
@@ -26,6 +27,7 @@ from qnn_qiskit.backends.fake import fake_backend
 
 TOKEN = "s3cr3tK3yThatMustNeverLeak0123456789abcdefgh"
 CRN = "crn:v1:bluemix:public:quantum-computing:us-east:a/account:instance::"
+PAID_CRN = CRN.replace(":instance:", ":paid:")
 CONTROL_INSTRUCTIONS = {"rz": 1, "sx": 2, "x": 2, "measure": 10, "reset": 17}
 
 
@@ -44,16 +46,28 @@ class Job:
     body: dict
     program: object
     shots: int
+    instance: str
     status: str = "Queued"
+    reason_code: int | None = None
+    deleted: bool = False
     seconds: float = 0.0
     result: str = ""
     polls: int = 0
+
+    @property
+    def open(self):
+        return self.status in ("Queued", "Running")
 
 
 @dataclass
 class StandIn:
     #: Each device's queue.
     devices: dict = field(default_factory=lambda: {"nairobi": 3})
+    #: Those of a second instance, on a paid plan.
+    paid_devices: dict = field(default_factory=dict)
+    #: Whether the calibration says that every gate is out of order.
+    broken: bool = False
+    usage_pending: bool = False
     minute: float = 0.05
     quota: float = 1e6
     plan: str = "open"
@@ -72,6 +86,10 @@ class StandIn:
         self.server.stand_in = self
         self.port = self.server.server_port
         self.lock = threading.RLock()
+        #: What hanging answers wait for.
+        self.released = threading.Event()
+        #: `instance` is that of the request which a thread is answering.
+        self.request = threading.local()
         threading.Thread(target=self.server.serve_forever, args=(0.01,), daemon=True).start()
         return self
 
@@ -92,6 +110,7 @@ class StandIn:
             "QISKIT_IBM_URL": f"{base}/experimental",
             "QISKIT_IBM_INSTANCE": CRN,
             "NO_PROXY": "127.0.0.1",
+            "no_proxy": "127.0.0.1",
             "USAGE_DATA_OPT_OUT": "True",
         }
 
@@ -105,7 +124,8 @@ class StandIn:
             raise fault
         return fault() if fault else None
 
-    def answer(self, method, path, query, raw):
+    def answer(self, method, path, query, raw, headers):
+        self.event("request")
         if path == ["identity", "token"]:
             if parse_qs(raw.decode())["apikey"] != [TOKEN]:
                 raise Refusal(400, f"No such key: {raw.decode()}")
@@ -113,10 +133,16 @@ class StandIn:
             return {"access_token": jwt.encode({"iat": now, "exp": now + 3600}, "k" * 32)}
         if path == ["v3", "resources", "search"]:
             item = {"crn": CRN, "name": "mine", "tags": [], "service_plan_unique_id": "plan"}
-            return {"items": [item | {"doc": {"extensions": {"a": 1}}}]}
+            item["doc"] = {"extensions": {"a": 1}}
+            paid = item | {"crn": PAID_CRN, "name": "ours", "service_plan_unique_id": "paid"}
+            return {"items": [paid, item] if self.paid_devices else [item]}
         if path[0] == "catalog":
-            names = {"en": {"display_name": self.plan}}
-            return {"overview_ui": names, "metadata": {"pricing": {"type": "free"}}}
+            plan, pricing = ("standard", "paygo") if path[1] == "paid" else (self.plan, "free")
+            names = {"en": {"display_name": plan}}
+            return {"overview_ui": names, "metadata": {"pricing": {"type": pricing}}}
+        if not headers["Authorization"].startswith("Bearer "):
+            raise Refusal(401)
+        self.request.instance = headers["Service-CRN"]
         kind, *rest = path[1:]
         if kind == "instances":
             used = sum(job.seconds for job in self.jobs.values())
@@ -125,11 +151,16 @@ class StandIn:
         return getattr(self, f"_{kind}")(method, rest, query, raw)
 
     def _backends(self, method, rest, query, raw):
+        devices = self.paid_devices if self.request.instance == PAID_CRN else self.devices
         if not rest:
-            return {"devices": [{"name": f"ibm_{name}"} for name in self.devices]}
+            return {"devices": [{"name": f"ibm_{name}"} for name in devices]}
         name = rest[0].removeprefix("ibm_")
         if rest[1] == "status":
-            return {"state": True, "status": "active", "length_queue": self.devices[name]}
+            return {"state": True, "status": "active", "length_queue": devices[name]}
+        if rest[1] == "properties" and self.broken:
+            return re.sub(
+                r'(?<="gate_error", "unit": "", "value": )[^}]+', "1", snapshot(name, rest[1])
+            )
         return snapshot(name, rest[1])
 
     def _sessions(self, method, rest, query, raw):
@@ -138,11 +169,19 @@ class StandIn:
             if body["mode"] == "dedicated" and self.plan == "open":
                 raise Refusal(400, "The Open plan has no sessions.")
             rest = [f"session-{len(self.sessions)}"]
-            self.sessions[rest[0]] = {"id": rest[0], "mode": body["mode"], "elapsed_time": 0}
+            self.sessions[rest[0]] = body | {"id": rest[0], "elapsed_time": 0}
             self.sessions[rest[0]] |= {"state": "active", "accepting_jobs": True}
         elif method == "PATCH":
-            self.sessions[rest[0]] |= {"state": "closed", "accepting_jobs": False}
+            self.sessions[rest[0]]["accepting_jobs"] = False
+        self._end_sessions()
         return self.sessions[rest[0]]
+
+    def _end_sessions(self):
+        """One that takes no more jobs ends when those in it have."""
+        busy = {job.body.get("session_id") for job in list(self.jobs.values()) if job.open}
+        for id, session in self.sessions.items():
+            if not session["accepting_jobs"] and id not in busy:
+                session["state"] = "closed"
 
     def _jobs(self, method, rest, query, raw):
         if not rest and method == "POST":
@@ -150,23 +189,32 @@ class StandIn:
         if not rest:
             hidden = self.event("list")
             tags = set(query.get("tags", []))
-            found = [view(job) for job in self.jobs.values() if tags <= set(job.body["tags"])]
-            found = [] if hidden else found
+            found = [
+                view(job)
+                for job in list(self.jobs.values())
+                if tags <= set(job.body["tags"]) and job.instance == self.request.instance
+                if not (hidden or job.deleted)
+            ]
             return {"jobs": found[int(query.get("offset", [0])[0]) :], "count": len(found)}
         job = self.jobs[rest[0]]
+        if job.deleted or job.instance != self.request.instance:
+            raise Refusal(404)
         if rest[1:] == ["results"]:
             return "" if self.event("result") else job.result
+        if rest[1:] == ["metrics"] and self.usage_pending:
+            return {"usage": {"status": "pending", "qpu_charge_time_seconds": 0}}
         if rest[1:] == ["metrics"]:
             return {"usage": {"status": "completed", "qpu_charge_time_seconds": job.seconds}}
         if rest[1:] == ["cancel"]:
-            if job.status != "Queued":
+            self.event("cancel")
+            if not job.open:
                 raise Refusal(409)
-            job.status = "Cancelled"
+            self.run(job, "Cancelled")
             return ""
         self.event("poll")
         with self.lock:
             job.polls += 1
-            if job.status == "Queued" and job.polls > 2 and not self.held:
+            if job.open and job.polls > 2 and not self.held:
                 self.run(job, self.event("run") or "Completed")
         return view(job)
 
@@ -183,7 +231,7 @@ class StandIn:
         if problems := list(problems_of(body, program, shots, len(raw))):
             self.violations += problems
             raise Refusal(400, problems[0])
-        job = Job(f"job-{len(self.jobs)}", body, program, shots)
+        job = Job(f"job-{len(self.jobs)}", body, program, shots, self.request.instance)
         self.jobs[job.id] = job
         self.accepted.append(time.time())
         self.event("accepted")
@@ -192,8 +240,9 @@ class StandIn:
     def run(self, job, status="Completed"):
         job.status = status
         job.seconds = 0 if status == "Cancelled" else 2 + 0.0003 * job.shots
-        if session := self.sessions.get(job.body.get("session_id")):
+        if job.seconds and (session := self.sessions.get(job.body.get("session_id"))):
             session["elapsed_time"] += job.seconds + 10
+        self._end_sessions()
         job.result = f"It broke, and the key was {TOKEN}"
         if status == "Completed":
             job.result = results(job, np.random.default_rng(int(job.id[4:])))
@@ -201,7 +250,9 @@ class StandIn:
 
 def view(job):
     shown = {"id": job.id, "backend": job.body["backend"], "tags": job.body["tags"]}
-    return shown | {"program": {"id": "executor"}, "state": {"status": job.status}}
+    shown |= {"program": {"id": "executor"}, "session_id": job.body.get("session_id")}
+    reason = {"reason": "Ran too long", "reason_code": job.reason_code} if job.reason_code else {}
+    return shown | {"state": {"status": job.status} | reason}
 
 
 @cache
@@ -215,6 +266,8 @@ def snapshot(name, kind):
 def problems_of(body, program, shots, payload):
     if shots > 10**7 or payload > 50e6:
         yield f"{shots} shots in {payload} bytes"
+    if 2 + shots * fake_backend(body["backend"]).configuration().default_rep_delay > 3 * 3600:
+        yield "more than three hours"
     if len(body["tags"]) > 8 or max(map(len, body["tags"])) > 86:
         yield "tags"
     target, load = fake_backend(body["backend"]).target, Counter()
@@ -227,7 +280,8 @@ def problems_of(body, program, shots, payload):
                 yield "a parameter expression"
             for qubit in qubits if each.name != "barrier" else ():
                 load[qubit] += item.size() * CONTROL_INSTRUCTIONS.get(each.name, 5)
-    if max(load.values()) > 26.8e6:
+    initialisation = 50 * sum(item.size() for item in program.items)
+    if max(load.values()) + initialisation > 26.8e6:
         yield "control instructions"
 
 
@@ -279,7 +333,9 @@ def noiseless_bits(source, values, shots, rng):
         circuit.append(*step)
     circuit.save_probabilities([measured[clbit] for clbit in source.clbits])
     binds = [dict(zip(circuit.parameters, values.T.tolist(), strict=True))]
-    simulator = AerSimulator(method="statevector", runtime_parameter_bind_enable=True, shots=1)
+    simulator = AerSimulator(
+        method="statevector", runtime_parameter_bind_enable=True, shots=1, max_parallel_threads=1
+    )
     ran = simulator.run(circuit, parameter_binds=binds).result().results
     edges = np.cumsum([each.data.probabilities for each in ran], axis=1)[:, None, :-1]
     outcomes = (rng.random((len(ran), shots, 1)) > edges).sum(axis=2)
@@ -291,11 +347,9 @@ class Handler(BaseHTTPRequestHandler):
         url = urlparse(self.path)
         raw = self.rfile.read(int(self.headers.get("Content-Length", 0)))
         try:
-            path = url.path.strip("/").split("/")
-            status, body = (
-                200,
-                self.server.stand_in.answer(self.command, path, parse_qs(url.query), raw),
-            )
+            path, query = url.path.strip("/").split("/"), parse_qs(url.query)
+            status = 200
+            body = self.server.stand_in.answer(self.command, path, query, raw, self.headers)
         except Refusal as refusal:
             # The worst that a server can do with the key is to say it back.
             status, body = refusal.status, {"error": f"{refusal.text} (key {TOKEN})"}

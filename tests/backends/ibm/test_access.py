@@ -3,6 +3,7 @@
 import io
 import json
 import logging
+import sys
 import traceback
 from pathlib import Path
 
@@ -26,7 +27,7 @@ def test_1_2_1_trains_on_a_heron_device(ibm):
     summary = qnn_json("train --backend ibm:kingston --ansatz canonical --steps 40 --yes --out run")
     assert summary["test_fidelity"] >= 0.95
     journal = json.loads(Path("run/journal.json").read_text())
-    assert len(journal["layouts"]["output-target-0"]) == 5
+    assert len(journal["circuits"]["output-target-0"]["layout"]) == 5
     [intent] = journal["batches"]["final"]["intents"]
     assert intent["jobs"][0]["usage"] == ibm.jobs[intent["jobs"][0]["id"]].seconds
     with np.load(Path("run", intent["counts"])) as stored:
@@ -99,6 +100,41 @@ def test_nothing_is_paid_for_without_consent(ibm, monkeypatch, terminal, answer,
     )
 
 
+@pytest.mark.parametrize("attended", [True, False])
+def test_a_notebook_is_asked_too(ibm, monkeypatch, attended):
+    def answer():
+        if not attended:
+            raise NotImplementedError("the frontend does not support input requests")
+        return "yes"
+
+    monkeypatch.setitem(sys.modules, "ipykernel", None)
+    monkeypatch.setattr("builtins.input", answer)
+    outcome = qnn(EVALUATE)
+    assert (outcome.code, len(ibm.jobs)) == ((0, 1) if attended else (2, 0))
+    assert ("add --yes" in outcome.err) != attended
+
+
+def test_a_device_with_no_reset_gets_fresh_qubits(ibm):
+    ibm.devices = {"miami": 0}
+    outcome = qnn(f"{EVALUATE} --backend ibm:ibm_miami --widths 1,1,1 --yes --json")
+    measured = json.loads(outcome.out)
+    assert abs(measured["value"] - measured["cost"]) < 4 * measured["std_error"]
+    assert "has no reset" in outcome.err
+
+
+def test_fake_devices_are_listed_with_no_account(ibm, monkeypatch):
+    monkeypatch.delenv("QISKIT_IBM_TOKEN")
+    listed = {each["name"]: each for each in qnn_json("backends --fake --widths 2,3,2")["backends"]}
+    assert (listed["fake:kingston"]["reset"], listed["fake:miami"]["reset"]) == (True, False)
+    assert (listed["fake:kingston"]["fits"], listed["fake:nairobi"]["fits"]) == (True, False)
+
+
+def test_a_key_given_in_place_of_the_file_is_not_echoed(ibm):
+    outcome = qnn(f"{EVALUATE} --yes --credentials {TOKEN}")
+    assert (outcome.code, "name of a file" in outcome.err) == (2, True)
+    assert TOKEN not in outcome.err
+
+
 def test_credentials_come_in_the_stated_order(ibm, monkeypatch, caplog):
     named, usual = Path("named.toml"), Path("credentials.toml")
     named.write_text('token = "first"')
@@ -123,6 +159,8 @@ def test_credentials_come_in_the_stated_order(ibm, monkeypatch, caplog):
     [
         ((Path(__file__).parents[3] / "credentials.example.toml").read_text(), "placeholder"),
         (f'tokn = "{TOKEN}"', "Did you mean 'token'"),
+        (f'channel = "ibm_quantum_platform"\napi_key = "{TOKEN}"', "Did you mean 'token'"),
+        ('account = "nobody"', "is not saved on this computer"),
         (f"token = {TOKEN}", "line 1"),
         (f'{TOKEN} = "token"', "unknown key"),
         (f'token = "{TOKEN}x"\nurl = "URL"', "IBM refused the API key in credentials.toml"),
@@ -138,7 +176,7 @@ def test_bad_credentials_say_what_to_do(ibm, text, says):
     assert not Path("run").exists()
 
 
-def test_the_key_is_in_no_log_and_no_exception_chain(ibm, caplog):
+def test_the_key_is_in_no_log_and_no_exception_chain(ibm, caplog, capfd):
     caplog.set_level(logging.DEBUG)
     ibm.faults = {"submit": [Refusal(400)]}
     with pytest.raises((RunStopped, InputError)) as caught:
@@ -146,4 +184,5 @@ def test_the_key_is_in_no_log_and_no_exception_chain(ibm, caplog):
     error, seen = caught.value, caplog.text + "".join(traceback.format_exception(caught.value))
     while error := error.__cause__ or error.__context__:
         seen += repr(error)
+    seen += "".join(capfd.readouterr())
     assert "(key ***)" in seen and TOKEN not in seen

@@ -6,16 +6,19 @@ import signal
 import socket
 import subprocess
 import sys
-import threading
-import time
+from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from qnn_qiskit.backends import device
-from qnn_qiskit.backends.ibm import dispatch, service
+from qnn_qiskit.backends.ibm import clock, dispatch, sampler, service
+from qnn_qiskit.backends.ibm.bindings import equivalent
+from qnn_qiskit.backends.ibm.journal import Journal
+from qnn_qiskit.training.gradients import Differences
 from tests.backends.ibm.stand_in import TOKEN, Drop, Refusal, StandIn
-from tests.command import qnn, wait_until
+from tests.command import contents, qnn, wait_until
 
 SMALL = "--widths 1,1 --ansatz canonical --pairs 2 --shots 64"
 TRAIN = f"train --backend ibm {SMALL} --yes --out run --json"
@@ -30,10 +33,24 @@ def run(line, code=0, says=""):
     return json.loads(outcome.out) if "--json" in line and code == 0 else outcome.out
 
 
+@contextmanager
+def started(ibm, monkeypatch, dying_at):
+    """`qnn train` in its own process, behind the guard."""
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    command = [sys.executable, "-m", "tests.backends.ibm.guarded", str(ibm.port), dying_at]
+    command += shlex.split(f"{TWO_STEPS} --mode batch")
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    with subprocess.Popen(command, **pipes) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
 def check_finished(ibm, summary, intents=3):
     """Each intent ran once, nothing is left open, and the spending is what was billed."""
     assert list(ibm.runs_by_tag().values()) == [1] * intents
-    assert all(job.status != "Queued" for job in ibm.jobs.values())
+    assert not any(job.open for job in ibm.jobs.values())
     assert all(session["state"] == "closed" for session in ibm.sessions.values())
     billed = [job for job in ibm.jobs.values() if job.seconds]
     assert (summary["jobs"], summary["shots"]) == (len(billed), sum(job.shots for job in billed))
@@ -48,20 +65,31 @@ def check_finished(ibm, summary, intents=3):
         pytest.param({"submit": [None, Drop()]}, 3, id="dropped before acceptance"),
         pytest.param({"accepted": [None, Drop()]}, 3, id="dropped after acceptance"),
         pytest.param(
-            {"accepted": [Drop()], "list": [lambda: True]}, 3, id="dropped and listed late"
+            {"accepted": [Drop()], "list": [None, lambda: True]}, 3, id="dropped and listed late"
         ),
         pytest.param({"submit": [Refusal(429)] * 2}, 3, id="429"),
         pytest.param({"run": [None, lambda: "Failed"]}, 4, id="failed job"),
-        pytest.param({"poll": [None, lambda: time.sleep(4)]}, 3, id="hanging poll"),
         pytest.param({"poll": [Refusal(404), Refusal(429)]}, 3, id="failing polls"),
         pytest.param({"result": [lambda: True]}, 3, id="empty result"),
     ],
 )
-def test_the_run_finishes_by_itself(ibm, monkeypatch, faults, jobs):
-    monkeypatch.setattr(service, "CALL_SECONDS", 3)
+def test_the_run_finishes_by_itself(ibm, faults, jobs):
     ibm.faults = faults
     check_finished(ibm, run(TWO_STEPS))
     assert len(ibm.jobs) == jobs
+
+
+def test_a_hanging_poll_is_given_up_and_made_again(ibm, monkeypatch):
+    def shorten():
+        monkeypatch.setattr(service, "CALL_SECONDS", 1)
+
+    def hang():
+        monkeypatch.setattr(service, "CALL_SECONDS", 180)
+        ibm.released.wait()
+
+    ibm.faults = {"poll": [shorten, hang]}
+    check_finished(ibm, run(TWO_STEPS))
+    assert len(ibm.jobs) == 3
 
 
 @pytest.mark.parametrize(
@@ -72,9 +100,9 @@ def test_the_run_finishes_by_itself(ibm, monkeypatch, faults, jobs):
         ),
         pytest.param({"submit": [None, Refusal(401)]}, "refused the API key", id="401 submitting"),
         pytest.param({"result": [lambda: True] * 3}, "result is empty", id="result stays empty"),
-        pytest.param({"submit": [Drop()] * 6}, "took none of 6", id="never accepted"),
+        pytest.param({"submit": [Drop()] * 6}, "ran none of 6", id="never accepted"),
         pytest.param({"submit": [Refusal(400)]}, "refused the job", id="refused"),
-        pytest.param({"poll": [Refusal(404)] * 30}, "cannot be reached", id="unreachable"),
+        pytest.param({"poll": [Refusal(403)] * 10}, "keep failing", id="polls refused"),
     ],
 )
 def test_the_run_stops_with_the_cause_and_resumes(ibm, faults, says):
@@ -96,12 +124,11 @@ def test_only_the_user_resubmits_a_cancelled_or_ever_failing_job(ibm, endings, s
 
 
 def test_a_submission_that_hangs_is_not_repeated(ibm, monkeypatch):
-    release = threading.Event()
-    ibm.faults = {"submit": [lambda: release.wait(60)]}
+    ibm.faults = {"submit": [ibm.released.wait]}
     with monkeypatch.context() as patch:
-        patch.setattr(dispatch, "SUBMISSION_SECONDS", 0.5)
+        patch.setattr(dispatch, "TRANSFER_SECONDS", 0.5)
         run(TWO_STEPS, 1, "did not answer a submission")
-    release.set()
+    ibm.released.set()
     wait_until(lambda: ibm.jobs)
     check_finished(ibm, run(TWO_STEPS))
     assert len(ibm.jobs) == 3
@@ -118,7 +145,7 @@ def test_a_duplicate_that_already_ran_is_kept_and_the_other_cancelled(ibm):
 
 
 def test_a_duplicate_that_is_listed_only_after_the_result_is_still_cancelled(ibm):
-    ibm.faults = {"accepted": [Refusal(504)], "list": [lambda: True] * 3}
+    ibm.faults = {"accepted": [Refusal(504)], "list": [lambda: True] * 4}
     check_finished(ibm, run(TWO_STEPS))
     assert ibm.jobs["job-0"].status == "Cancelled"
 
@@ -141,10 +168,11 @@ def test_an_expired_batch_is_reopened_and_each_is_closed(ibm, event):
 def test_a_session_needs_a_paid_plan_and_counts_its_idle_time(ibm):
     run(f"{TWO_STEPS} --mode session", 1, "--mode job")
     ibm.plan = "premium"
-    run(f"{TWO_STEPS} --mode session")
+    summary = run(f"{TWO_STEPS} --mode session")
     [session] = ibm.sessions.values()
     assert session["state"] == "closed"
-    assert run("status run --json")["qpu_seconds"] == pytest.approx(session["elapsed_time"])
+    for report in (summary, run("status run --json")):
+        assert report["qpu_seconds"] == pytest.approx(session["elapsed_time"])
 
 
 @pytest.mark.parametrize("budget", ["--max-shots 12000", "--max-qpu-seconds 12"])
@@ -172,52 +200,110 @@ def test_detach_status_and_cancel(ibm):
     assert (status["finished"], status["steps"], status["shots"]) == (True, 2, summary["shots"])
 
 
+def test_repeating_a_detached_command_advances_the_run(ibm):
+    ibm.held = True
+    for jobs in (1, 2, 3):
+        assert run(f"{TWO_STEPS} --detach") == run(f"{TWO_STEPS} --detach") == {"detached": True}
+        assert len(ibm.jobs) == jobs
+        ibm.run(ibm.jobs[f"job-{jobs - 1}"])
+    check_finished(ibm, run(f"{TWO_STEPS} --detach"))
+
+
+def test_last_bits_that_change_every_angle_do_not_strand_a_run(ibm, monkeypatch):
+    """As when a run is resumed on another machine."""
+    line = f"{TRAIN} --steps 1 --widths 2,1 --ansatz general --pairs 1"
+    ibm.held = True
+    run(f"{line} --detach")
+    ibm.held, batch, asked = False, Differences.batch, []
+
+    def nudged(self, position, *arguments):
+        noise = 1 + 1e-15 * np.random.default_rng(0).standard_normal(position[0].shape)
+        return batch(self, tuple(each * noise for each in position), *arguments)
+
+    def watched(stored, pub):
+        asked.append(abs(stored.by_point - pub.by_point).max())
+        return equivalent(stored, pub)
+
+    monkeypatch.setattr(Differences, "batch", nudged)
+    monkeypatch.setattr(sampler, "equivalent", watched)
+    check_finished(ibm, run(line), intents=2)
+    assert asked[0] > 1
+
+
+def test_status_needs_no_account_and_writes_nothing(ibm, monkeypatch):
+    ibm.held = True
+    run(f"{TWO_STEPS} --detach")
+    ibm.run(ibm.jobs["job-0"])
+    before = contents(Path("run"))
+    online = run("status run --json")
+    monkeypatch.delenv("QISKIT_IBM_TOKEN")
+    offline = run("status run --json", says="as last recorded")
+    shown = [(each["up_to_date"], each["submitted"][0]["status"]) for each in (online, offline)]
+    assert (shown, contents(Path("run"))) == ([(True, "DONE"), (False, "QUEUED")], before)
+    run("status run --cancel", 2, "No IBM credentials")
+
+
+def test_status_shows_a_run_that_never_used_ibm(ibm):
+    summary = run(f"{TWO_STEPS} --backend exact")
+    status = run("status run --json --cancel", says="nothing to cancel")
+    assert (status["steps"], status["shots"], status["submitted"]) == (2, summary["shots"], [])
+
+
+def test_status_cancels_while_another_process_holds_the_run(ibm, monkeypatch):
+    ibm.held = True
+    with started(ibm, monkeypatch, "never") as process:
+        wait_until(lambda: ibm.jobs, process)
+        run(TWO_STEPS, 2, "Another process")
+        run("status run --cancel", says="Cancelled job-0")
+        output = process.communicate(timeout=60)[0]
+    assert (process.returncode, "job-0 was cancelled" in output, len(ibm.jobs)) == (1, True, 1)
+    assert ibm.sessions["session-0"]["state"] == "closed"
+
+
+def test_status_closes_a_session_that_the_run_could_not(ibm):
+    ibm.plan, ibm.held = "premium", True
+    ibm.faults = {"accepted": [lambda: ibm.faults.update(request=[Refusal(401)] * 3)]}
+    run(f"{TWO_STEPS} --mode session", 1, "Could not close session")
+    assert ibm.sessions["session-0"]["accepting_jobs"]
+    run("status run --cancel")
+    assert (ibm.sessions["session-0"]["state"], ibm.jobs["job-0"].status) == ("closed", "Cancelled")
+
+
 def test_a_large_step_is_split_and_paced(ibm, monkeypatch):
     monkeypatch.setattr(device, "MAX_PAYLOAD_BYTES", 1700)
-    monkeypatch.setattr(dispatch, "MINUTE", 2)
+    monkeypatch.setattr(clock, "MINUTE", 2)
     forecast = run(f"estimate {SMALL} --json --steps 1 --backend ibm:nairobi")
     summary = run(f"{TRAIN} --steps 1")
     check_finished(ibm, summary, intents=forecast["jobs"])
     assert (summary["shots"], len(ibm.jobs) > 5) == (forecast["shots"], True)
-    sent = sorted(t for i in dispatch.Journal.load(Path("run")).intents for t in i.sent)
+    sent = sorted(t for i in Journal.load(Path("run")).intents for t in i.sent)
     assert all(late - early >= 2 for early, late in zip(sent, sent[5:], strict=False))
 
 
 def test_kill_9_at_each_moment_loses_no_job_and_repeats_none(ibm, monkeypatch):
-    monkeypatch.setenv("PYTHONPATH", str(ROOT))
-
-    def start(dying_at):
-        command = [sys.executable, "-m", "tests.backends.ibm.guarded", str(ibm.port), dying_at]
-        command += shlex.split(f"{TWO_STEPS} --mode batch")
-        return subprocess.Popen(
-            command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
-        )
-
-    def check_killed(process, jobs):
-        output = process.communicate()[0]
-        assert (process.returncode, TOKEN in output, len(ibm.jobs)) == (
-            -signal.SIGKILL,
-            False,
-            jobs,
-        ), output
-
-    check_killed(start("submitting"), jobs=0)
-    ibm.held = True
-    process = start("never")
-    wait_until(lambda: ibm.jobs, process)
-    process.kill()
-    check_killed(process, jobs=1)
-    ibm.held = False
-    check_killed(start("saving counts"), jobs=1)
-    check_killed(start("saving the step"), jobs=1)
+    moments = {"submitting": 0, "queued": 1, "saving counts": 1, "saving the step": 1}
+    for moment, jobs in moments.items():
+        ibm.held = moment == "queued"
+        with started(ibm, monkeypatch, moment) as process:
+            if ibm.held:
+                wait_until(lambda: ibm.jobs, process)
+                process.kill()
+            output = process.communicate(timeout=120)[0]
+        assert (process.returncode, len(ibm.jobs)) == (-signal.SIGKILL, jobs), output
+        assert TOKEN not in output
     check_finished(ibm, run(TWO_STEPS))
     assert len(ibm.jobs) == 3
 
 
 def test_the_guard_refuses_any_other_socket(ibm):
-    with (
-        StandIn() as other,
-        socket.socket() as client,
-        pytest.raises(OSError, match="tests refuse"),
-    ):
-        client.connect(("127.0.0.1", other.port))
+    with StandIn() as other, socket.socket() as client:
+        address = ("127.0.0.1", other.port)
+        for attempt in (
+            lambda: client.connect(address),
+            lambda: client.connect_ex(address),
+            lambda: client.sendto(b"", address),
+            lambda: socket.getaddrinfo(*address),
+            lambda: socket.gethostbyname(address[0]),
+        ):
+            with pytest.raises(OSError, match="tests refuse"):
+                attempt()

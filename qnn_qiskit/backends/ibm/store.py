@@ -1,0 +1,96 @@
+"""What the run folder keeps beside the journal: transpiled circuits, bindings and raw counts."""
+
+import hashlib
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from zipfile import BadZipFile
+from zlib import error as ZlibError
+
+import numpy as np
+from qiskit import QuantumCircuit, qpy
+
+from qnn_qiskit.backends.device import physical
+from qnn_qiskit.backends.ibm.journal import PinnedCircuit
+from qnn_qiskit.backends.sampler import Pub
+from qnn_qiskit.circuits.export import export
+from qnn_qiskit.errors import InputError, RunStopped
+from qnn_qiskit.files.atomic import write_atomically
+from qnn_qiskit.files.stored import VERSION
+
+
+class Damaged(RunStopped):
+    def __init__(self, path: Path) -> None:
+        super().__init__(f"{path} is missing or damaged. Restore it to resume this run.")
+
+
+@dataclass(frozen=True)
+class Store:
+    folder: Path
+
+    def save_circuit(self, source: QuantumCircuit, transpiled: QuantumCircuit) -> PinnedCircuit:
+        content = export(transpiled, "qpy")
+        self._write(f"circuits/{source.name}.qpy", content)
+        layout = transpiled.layout.initial_index_layout(filter_ancillas=True)
+        return PinnedCircuit(layout, _outline(source), _checksum(content))
+
+    def circuit(self, source: QuantumCircuit, pinned: PinnedCircuit | None) -> QuantumCircuit:
+        if pinned is None or pinned.outline != _outline(source):
+            raise RunStopped(
+                f"The circuit {source.name} is not the one that this run began with. "
+                "Resume it with the releases named in its settings.json."
+            )
+        path = self.folder / f"circuits/{source.name}.qpy"
+        if not path.is_file() or _checksum(path.read_bytes()) != pinned.checksum:
+            raise Damaged(path)
+        return qpy.load(io.BytesIO(path.read_bytes()))[0]
+
+    def save_bindings(self, label: str, pubs: Sequence[Pub]) -> None:
+        tables = [table for pub in pubs for table in (pub.by_point, pub.by_pair)]
+        self._save_arrays(f"bindings/{label}.npz", tables)
+
+    def pubs(self, label: str, circuits: Sequence[QuantumCircuit]) -> list[Pub]:
+        tables = self._arrays(f"bindings/{label}.npz")
+        return list(map(Pub, circuits, tables[::2], tables[1::2]))
+
+    def save_counts(self, tag: str, counts: Sequence[np.ndarray]) -> str:
+        name = f"counts/{tag}.npz"
+        self._save_arrays(name, counts)
+        return name
+
+    def counts(self, name: str) -> list[np.ndarray]:
+        return self._arrays(name)
+
+    def _save_arrays(self, name: str, arrays: Sequence[np.ndarray]) -> None:
+        content = io.BytesIO()
+        np.savez_compressed(content, *arrays, version=VERSION)
+        self._write(name, content.getvalue())
+
+    def _arrays(self, name: str) -> list[np.ndarray]:
+        path = self.folder / name
+        try:
+            with path.open("rb") as file, np.load(file) as stored:
+                version = int(stored["version"])
+                if version == VERSION:
+                    return [stored[f"arr_{number}"] for number in range(len(stored) - 1)]
+        except (FileNotFoundError, EOFError, KeyError, ValueError, BadZipFile, ZlibError):
+            raise Damaged(path) from None
+        raise InputError(
+            f"{path} has format version {version}, and this release reads version {VERSION}. "
+            "Upgrade qnn-qiskit."
+        )
+
+    def _write(self, name: str, content: bytes) -> None:
+        (self.folder / name).parent.mkdir(exist_ok=True)
+        write_atomically(self.folder / name, content)
+
+
+def _outline(circuit: QuantumCircuit) -> str:
+    """The gates and the parameters' names. No numbers, whose last bits vary between machines."""
+    gates = [(item.name, qubits) for item, qubits in physical(circuit)]
+    return _checksum(repr((gates, [each.name for each in circuit.parameters])).encode())
+
+
+def _checksum(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
