@@ -17,10 +17,6 @@ class Detached(RunStopped):
     """Jobs are in IBM's queue, and the caller asked not to wait for them."""
 
 
-class BudgetSpent(RunStopped):
-    """The next job would pass `max_shots` or `max_qpu_seconds`."""
-
-
 def notice(message: str) -> None:
     logging.getLogger("qnn_qiskit").warning(message)
 

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from qnn_qiskit.errors import RunStopped
+
 # IBM's published figures.
 SECONDS_A_JOB = 2.0
 SECONDS_A_SHOT = 0.00035
@@ -34,6 +36,17 @@ class Budget:
         return (self.max_shots is None or total.shots <= self.max_shots) and (
             self.max_qpu_seconds is None or total.qpu_seconds <= self.max_qpu_seconds
         )
+
+
+class BudgetSpent(RunStopped):
+    """The next job would pass the budget."""
+
+    def __init__(self, spent: Spending) -> None:
+        super().__init__(
+            f"The next job would pass the budget: {spent.shots:,} shots and "
+            f"{spent.qpu_seconds:.1f} QPU seconds are spent, retries included."
+        )
+        self.spent = spent
 
 
 @dataclass(frozen=True)

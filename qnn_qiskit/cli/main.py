@@ -7,11 +7,12 @@ from collections.abc import Sequence
 
 import typer
 
+from qnn_qiskit.cli.backends import backends
 from qnn_qiskit.cli.circuit import circuit
 from qnn_qiskit.cli.estimate import estimate
 from qnn_qiskit.cli.evaluate import evaluate
 from qnn_qiskit.cli.printing import errors, print_json
-from qnn_qiskit.cli.status import backends, status
+from qnn_qiskit.cli.status import status
 from qnn_qiskit.cli.sweep import plot, sweep
 from qnn_qiskit.cli.train import train
 from qnn_qiskit.errors import Detached, InputError, RunStopped

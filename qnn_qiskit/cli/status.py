@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from qnn_qiskit.cli.backends import Credentials
-from qnn_qiskit.cli.backends import backends as backends  # main.py imports it from here.
 from qnn_qiskit.cli.flags import Json
 from qnn_qiskit.cli.printing import print_facts, print_json, print_table
 from qnn_qiskit.errors import InputError, RunStopped, notice

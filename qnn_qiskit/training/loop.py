@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import astuple, replace
 
-from qnn_qiskit.errors import BudgetSpent, notice
+from qnn_qiskit.backends.spending import BudgetSpent
+from qnn_qiskit.errors import notice
 from qnn_qiskit.training.coordinates import Coordinates, Position
 from qnn_qiskit.training.gradients import Backprop, Differences, Measured
 from qnn_qiskit.training.optimisers import closing_move, next_move
@@ -38,6 +39,7 @@ def steps(
         measured = estimator.cost(coordinates.network(state.position))
     except BudgetSpent as reason:
         notice(f"The trained network was not measured. {reason}")
+        state = replace(state, spent=reason.spent)
         yield state, Row(state.steps, None, None, 0, *astuple(state.spent)), state.position
         return
     row = _row(state, measured, plan.final[1] if plan.takes_shots else 0)

@@ -35,6 +35,9 @@ _LEARNING_RATES = {
 }
 # The other optimisers take this multiple of the steps to get as far.
 _SLOWER = 2
+# A smaller rate gets more steps, up to this multiple.
+_MOST_SLOWER = 4
+_COMPACT_STEPS = 1.5
 # With the default ε of 0.1. The general ansatz's is the paper's.
 _BACKPROP_RATES = {"general": 1.0, "compact": 5.0, "canonical": 15.0}
 # Near the top the curvature grows with the size, so past these the rate must shrink. Backprop's
@@ -43,6 +46,8 @@ _STABLE_SIZES = {False: 20, True: 56}
 _MOMENTUM = {"cooled": 0.6, "momentum": 0.6, "ascent": 0.0, "adam": 0.7}
 # The canonical ansatz has few directions and affords more shots. The compact one needs more steps.
 _SHOTS = {"general": 1.0, "compact": 0.6, "canonical": 1.8}
+# Each direction adds its noise to the step, so a network with more than 2-2 takes more shots.
+_DIRECTIONS = {"general": 95, "compact": 104, "canonical": 24}
 
 
 @dataclass(frozen=True)
@@ -60,7 +65,7 @@ class Method:
     steps: int
 
     @classmethod
-    def of(cls, settings: Settings, ansatz: str, size: int = 1) -> "Method":
+    def of(cls, settings: Settings, ansatz: str, size: int = 1, directions: int = 1) -> "Method":
         """`size` is the sum of the perceptrons' dimensions."""
         gradient, usual = settings.gradient, _GRADIENTS[settings.gradient]
         optimiser = settings.optimiser or usual.optimiser
@@ -68,21 +73,33 @@ class Method:
         slow = gradient == "forward" and ansatz != "general"
         if settings.optimiser is None and optimiser == "ascent" and (settings.momentum or slow):
             optimiser = "momentum"
-        rate = usual.pace * _LEARNING_RATES[ansatz][optimiser]
         scale = 1 if ansatz == "general" or gradient == "backprop" else 2
         step_size = settings.step_size or scale * usual.step_size
-        if gradient == "backprop" and optimiser != "adam":
-            rate = _BACKPROP_RATES[ansatz]
-        if ansatz == "general" and optimiser != "adam":
-            steady = gradient == "backprop" or optimiser == "cooled"
-            rate *= min(1, _STABLE_SIZES[steady] / size)
+        larger = max(1, min(directions, 1000 * _DIRECTIONS[ansatz]) / _DIRECTIONS[ansatz])
+        rate, slower = _usual_rate(gradient, optimiser, ansatz, size, larger)
+        steps = usual.steps * min(slower, _MOST_SLOWER) * (1 if optimiser == "cooled" else _SLOWER)
         return cls(
             gradient,
             optimiser,
-            settings.learning_rate or rate,
+            settings.learning_rate or rate / slower,
             _MOMENTUM[optimiser] if settings.momentum is None else settings.momentum,
             step_size,
             {"shift": scale, "forward": step_size}.get(gradient, 2 * step_size),
-            round(usual.first_shots * _SHOTS[ansatz]),
-            usual.steps * (1 if optimiser == "cooled" else _SLOWER),
+            round(usual.first_shots * _SHOTS[ansatz] * larger**0.75),
+            round(steps * (_COMPACT_STEPS if ansatz == "compact" else 1)),
         )
+
+
+def _usual_rate(
+    gradient: str, optimiser: str, ansatz: str, size: int, larger: float
+) -> tuple[float, float]:
+    """The rate for a small network, and what a large one must divide it by."""
+    rate = _GRADIENTS[gradient].pace * _LEARNING_RATES[ansatz][optimiser]
+    if optimiser == "adam":
+        return rate, 1
+    if gradient == "backprop":
+        rate = _BACKPROP_RATES[ansatz]
+    steady = gradient == "backprop" or optimiser == "cooled"
+    slower = max(1, size / _STABLE_SIZES[steady]) if ansatz == "general" else 1
+    # A few random directions stand for all, so SPSA's own noise grows with their number.
+    return rate, max(slower, larger) if gradient == "spsa" else slower

@@ -50,7 +50,8 @@ class Plan:
     @cached_property
     def method(self) -> Method:
         shape = self.architecture
-        return Method.of(self.settings, shape.ansatz, sum(map(shape.dimension, shape.perceptrons)))
+        size = sum(map(shape.dimension, shape.perceptrons))
+        return Method.of(self.settings, shape.ansatz, size, self.directions)
 
     @cached_property
     def takes_shots(self) -> bool:

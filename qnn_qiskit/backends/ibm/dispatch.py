@@ -20,6 +20,7 @@ from qnn_qiskit.backends.ibm.store import Store
 from qnn_qiskit.backends.ibm.tracking import Tracker
 from qnn_qiskit.backends.options import BackendOptions
 from qnn_qiskit.backends.sampler import Pub
+from qnn_qiskit.backends.spending import BudgetSpent
 from qnn_qiskit.errors import Detached, InputError, RunStopped, notice
 
 #: Calls that fail in a row. An outage is waited out however long it lasts, unless detached.
@@ -160,7 +161,7 @@ class Dispatcher:
                 if (job := intent.live) and job.open:
                     job.dropped = "over budget"
                     self.tracker.reconcile(intent, self.save)
-            raise limits.budget_spent(self.journal)
+            raise BudgetSpent(self.journal.spent)
 
     def _check_device(self, intent: Intent, pubs: Sequence[Pub]) -> None:
         try:

@@ -4,7 +4,7 @@ from qnn_qiskit.backends.ibm import clock
 from qnn_qiskit.backends.ibm.journal import Intent, Journal, JournalBatch
 from qnn_qiskit.backends.ibm.service import Service
 from qnn_qiskit.backends.spending import Budget
-from qnn_qiskit.errors import BudgetSpent, RunStopped
+from qnn_qiskit.errors import RunStopped
 
 JOBS_A_MINUTE = 5
 # A little over a minute, to be on the safe side of IBM's clock.
@@ -23,14 +23,6 @@ def within_budget(journal: Journal, batch: JournalBatch, budget: Budget) -> bool
     """A part of a batch is of no use, so all that is left of it must fit."""
     rest = (intent.forecast for intent in batch.pending if intent.live is None)
     return budget.allows(sum(rest, journal.spent))
-
-
-def budget_spent(journal: Journal) -> BudgetSpent:
-    spent = journal.spent
-    return BudgetSpent(
-        f"The next job would pass the budget: {spent.shots:,} shots and "
-        f"{spent.qpu_seconds:.1f} QPU seconds are spent, retries included."
-    )
 
 
 def check_quota(service: Service, batch: JournalBatch, intent: Intent) -> None:

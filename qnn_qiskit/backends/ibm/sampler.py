@@ -9,7 +9,7 @@ from qiskit import QuantumCircuit
 from qiskit_ibm_runtime import IBMBackend
 
 from qnn_qiskit.backends.device import Device
-from qnn_qiskit.backends.ibm import consent, limits
+from qnn_qiskit.backends.ibm import consent
 from qnn_qiskit.backends.ibm.bindings import equivalent
 from qnn_qiskit.backends.ibm.credentials import find_credentials
 from qnn_qiskit.backends.ibm.devices import Need, choose, open_device
@@ -19,7 +19,7 @@ from qnn_qiskit.backends.ibm.service import Service, instance_of
 from qnn_qiskit.backends.ibm.store import Damaged, Store
 from qnn_qiskit.backends.options import BackendOptions
 from qnn_qiskit.backends.sampler import Pub, Sampler, Samples, split
-from qnn_qiskit.backends.spending import Rates, Spending
+from qnn_qiskit.backends.spending import BudgetSpent, Rates, Spending
 from qnn_qiskit.errors import RunStopped, notice
 
 
@@ -85,7 +85,7 @@ class IbmSampler(Sampler):
         batch = journal.batches[label]
         if batch.over_budget and label != list(journal.batches)[-1]:
             # The run went on without it, and must take the same way when it is resumed.
-            raise limits.budget_spent(journal)
+            raise BudgetSpent(journal.spent)
         self._forget_damaged_counts(batch)
         self._dispatcher.finish(batch, pubs)
         if batch.reported is None:

@@ -187,6 +187,13 @@ def test_retries_count_against_a_budget_that_holds_across_restarts(ibm, budget):
     assert spent <= float(budget.split()[1])
 
 
+def test_jobs_that_ate_the_last_of_the_budget_are_in_the_summary(ibm):
+    ibm.faults = {"run": [None, lambda: "Failed"]}
+    summary = run(f"{TRAIN} --steps 1 --max-shots 6000")
+    assert (summary["measured_cost"], summary["jobs"]) == (None, 2)
+    assert summary["shots"] == sum(job.shots for job in ibm.jobs.values())
+
+
 def test_detach_status_and_cancel(ibm):
     ibm.held = True
     assert run(f"{TWO_STEPS} --detach", says="qnn status") == {"detached": True}

@@ -20,8 +20,8 @@ from qnn_qiskit.backends.ibm import clock, service
 from qnn_qiskit.backends.ibm.journal import Journal
 from qnn_qiskit.backends.ibm.sampler import IbmSampler
 from qnn_qiskit.backends.options import BackendOptions
-from qnn_qiskit.backends.spending import Spending
-from qnn_qiskit.errors import BudgetSpent, Detached, InputError, RunStopped
+from qnn_qiskit.backends.spending import BudgetSpent, Spending
+from qnn_qiskit.errors import Detached, InputError, RunStopped
 from tests.backends.ibm.stand_in import CRN, PAID_CRN, TOKEN, Drop, Refusal
 
 FOLDER = Path("run")
