@@ -11,6 +11,7 @@ import numpy as np
 from qiskit.quantum_info import PauliList, pauli_basis
 from scipy.linalg import schur
 
+from qnn_qiskit.exact.exponential import exp_i
 from qnn_qiskit.model.architecture import Architecture
 from qnn_qiskit.model.network import Network
 
@@ -145,33 +146,6 @@ class ParameterMatrices(Coordinates):
             half = np.array(slopes[run]).conj() @ np.array(network.values[run]).swapaxes(1, 2)
             parts.append((1j * half.shape[1] * (half.swapaxes(1, 2) - half.conj())).ravel())
         return np.concatenate(parts).view(float)
-
-
-_TAYLOR = 1 / np.cumprod([1.0, *range(1, 12)]).reshape(3, 4)
-
-
-def exp_i(hermitian: np.ndarray) -> np.ndarray:
-    """exp(iH) for a stack: 12 Taylor terms by Paterson and Stockmeyer's scheme, then squaring.
-
-    On a stack of small matrices this takes a fraction of the time of `eigh` or `expm`.
-    """
-    count, size, _ = hermitian.shape
-    flat = hermitian.reshape(count, -1)
-    # At a norm of 1/4 the first term left out is 1e-16.
-    squarings = max(0, int(np.frexp(4 * np.sqrt(np.vecdot(flat, flat).real.max()))[1]))
-    powers = np.empty((4, count, size, size), dtype=complex)
-    powers[0] = np.eye(size)
-    np.multiply(hermitian, 1j / 2**squarings, out=powers[1])
-    np.matmul(powers[1], powers[1], out=powers[2])
-    np.matmul(powers[2], powers[1], out=powers[3])
-    fourth = powers[2] @ powers[2]
-    low, middle, high = (
-        _TAYLOR.dot(powers.reshape(4, -1).view(float)).view(complex).reshape(3, count, size, size)
-    )
-    result = low + fourth @ (middle + fourth @ high)
-    for _ in range(squarings):
-        result = result @ result
-    return result
 
 
 def _pauli_coefficients(unitary: np.ndarray) -> np.ndarray:
