@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from qnn_qiskit.backends.spending import Budget
 from qnn_qiskit.errors import InputError, suggestion
@@ -102,6 +102,12 @@ class BackendOptions(Options):
     def repeatable(self) -> bool:
         """Whether a batch can be run again for free, with the same result."""
         return self.kind in ("exact", "aer", "fake")
+
+    @field_validator("max_shots", mode="before")
+    @classmethod
+    def _may_have_an_exponent(cls, shots: Any) -> Any:
+        scientific = isinstance(shots, str) and re.fullmatch(r"\d+(\.\d*)?[eE]\d+", shots)
+        return float(shots) if scientific else shots
 
     @model_validator(mode="after")
     def _options_suit_the_backend(self) -> Self:

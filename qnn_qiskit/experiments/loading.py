@@ -55,6 +55,8 @@ def read_values(file: Path) -> dict[str, Any]:
         if key.replace("-", "_") in values:
             raise InputError(f"{file} gives {key} twice.")
         values[key.replace("-", "_")] = value
+    if not values:
+        raise InputError(f"{file} holds no settings.")
     version = values.pop("version", VERSION)
     if version != VERSION:
         raise InputError(
@@ -95,8 +97,9 @@ def _inherited(init: Path, values: dict[str, Any]) -> dict[str, Any]:
         return {}
     stored = RunFolder(init if init.is_dir() else init.parent).read(SETTINGS_FILE)
     if stored and stored["experiment"]:
-        replaced = {"test_inputs": "test_pairs", "pairs": "inputs"}
-        dropped = {old for new, old in replaced.items() if new in values}
+        # New test states must not meet the old ones' targets.
+        tests = {"test_inputs", "test_targets", "test_pairs", "test_includes_training"}
+        dropped = tests if {"test_inputs", "test_pairs"} & set(values) else set()
         return {key: value for key, value in stored["experiment"].items() if key not in dropped}
     if not any(key in values for key in ("pairs", "seed", "task_seed")):
         raise InputError(

@@ -36,6 +36,11 @@ def starting_network(experiment: Experiment) -> Network:
         raise InputError(
             f"{experiment.init} has widths {network.architecture.name}, not {experiment.widths}."
         )
+    shape = network.architecture
+    if {"levels", "connections"} & given:
+        asked = Architecture.of(shape.widths, "general", experiment.connections, experiment.levels)
+        if (asked.levels, asked.perceptrons) != (shape.levels, shape.perceptrons):
+            raise InputError(f"{experiment.init} has other levels or connections than those given.")
     return network.to_ansatz(experiment.ansatz) if "ansatz" in given else network
 
 

@@ -160,7 +160,7 @@ class Plan:
         if not self.settings.budget.allows(least):
             raise InputError(
                 f"The budget is too small: one step and the final measurement take "
-                f"{least.shots:,} shots and {least.qpu_seconds:.4g} QPU seconds."
+                f"{least.shots:,.15g} shots and {least.qpu_seconds:.4g} QPU seconds."
             )
 
     def _repeats(self, each: Spending, spent: Spending, most: int) -> int:

@@ -67,6 +67,18 @@ def test_init_goes_on_with_the_network_and_its_task(flags):
         assert second[key] == pytest.approx(first[key], abs=1e-9)
 
 
+def test_init_refuses_what_does_not_belong_to_the_run():
+    qnn_json(
+        f"train {EXACT} --steps 0 --inputs 0 --targets 1 --test-inputs + --test-targets l --out a"
+    )
+    assert "test_inputs needs test_targets" in qnn("evaluate a --test-inputs r").err
+    assert "other levels" in qnn(f"train {EXACT} --init a --levels 3").err
+
+
+def test_a_budget_may_have_an_exponent():
+    assert 0.9e6 < qnn_json("estimate --max-shots 1e6")["shots"] <= 1e6
+
+
 def test_fake_devices_are_listed_offline():
     listed = {each["name"]: each for each in qnn_json("backends --fake --widths 2,2")["backends"]}
     chosen = [listed[f"fake:{name}"] for name in ("kingston", "miami", "manila")]

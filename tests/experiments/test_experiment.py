@@ -32,6 +32,7 @@ def test_a_file_from_windows_with_paths_relative_to_it(tmp_path, encoding):
     [
         ("widht = [2, 2]", "Unknown key 'widht'. Did you mean 'widths'"),
         ("[training]\nsteps = 3", r"Unknown key 'training'"),
+        ("", "holds no settings"),
         ("steps = true", "not a switch"),
         ("steps = 2.5", "steps should be a valid integer"),
         ("learning_rate = nan", "finite"),
