@@ -30,8 +30,9 @@ SHOTS_A_RUN = 2000
 _GATES_A_RUN = 200_000
 # Fewer do not repay handing Aer the circuit once more.
 _LEAST_BINDINGS_A_CORE = 32
-# A gate's fixed cost, in amplitudes.
+# The fixed costs of applying a gate and of copying it for a binding, in amplitudes.
 _GATE_OVERHEAD = 256
+_COPY_OVERHEAD = 1024
 
 _NOISY_BASIS = ["u", "rz", "ry", "cx", "cz"]
 _BASIS = [*_NOISY_BASIS, "h", "rxx", "ryy", "rzz", "cswap"]
@@ -59,16 +60,18 @@ class AerSampler(Sampler):
         rng = stream(self.options.seed, label)
         counts = []
         for pub in pubs:
-            way = "literal" if self.options.literal else self.quickest_way(pub.circuit, shots)
-            if way == "literal":
+            distinct = len(_distinct(pub.by_point)[0]) * len(_distinct(pub.by_pair)[0])
+            way = self.quickest_way(pub.circuit, shots, len(pub) / distinct)
+            if way == "literal" or self.options.literal:
                 counts.append(self._shot_by_shot(pub, shots, rng))
             else:
                 counts.append(draw(self.probabilities(pub, way), shots, rng))
         return Samples(counts)
 
-    def quickest_way(self, circuit: QuantumCircuit, shots: int) -> str:
+    def quickest_way(self, circuit: QuantumCircuit, shots: int, repeats: float = 1) -> str:
+        """`repeats` is how often a binding recurs, which only the exact ways can make use of."""
         qubits, resets = circuit.num_qubits, circuit.count_ops().get("reset", 0)
-        work = {"literal": shots * (2**qubits + _GATE_OVERHEAD)}
+        work = {"literal": repeats * (shots * (2**qubits + _GATE_OVERHEAD) + _COPY_OVERHEAD)}
         if 2 * qubits <= MAX_QUBITS:
             work["density_matrix"] = 4**qubits + _GATE_OVERHEAD
         if qubits + resets <= MAX_QUBITS and not self.gate_noise:

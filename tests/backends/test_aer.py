@@ -72,6 +72,16 @@ def test_literal_and_tuned_agree_in_mean_and_variance(literal, noise):
     assert abs(means.var(ddof=1) / variance - 1) < 4 * np.sqrt(2 / (repeats - 1))
 
 
+def test_many_equal_pairs_at_one_shot_are_not_run_one_by_one(monkeypatch):
+    monkeypatch.delattr(AerSampler, "_shot_by_shot")
+    network, pairs = Network.random([3, 1, 3], seed=1), Pairs(["00+"] * 200, ["+00"] * 200)
+    estimate = evaluate(network, pairs, shots=1, seed=1)
+    assert (
+        abs(estimate.value - evaluate(network, pairs, backend="exact").value)
+        < 4 * estimate.std_error
+    )
+
+
 def test_readout_error_follows_its_formula():
     network, pairs = Network.random([1, 1], seed=1), making.random_pairs([1, 1], 2)
     clean = exact_overlaps(network, pairs, "statevector")
