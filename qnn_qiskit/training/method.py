@@ -74,8 +74,10 @@ class Method:
         if settings.optimiser is None and optimiser == "ascent" and (settings.momentum or slow):
             optimiser = "momentum"
         scale = 1 if ansatz == "general" or gradient == "backprop" else 2
-        step_size = settings.step_size or scale * usual.step_size
         larger = max(1, min(directions, 1000 * _DIRECTIONS[ansatz]) / _DIRECTIONS[ansatz])
+        # SPSA shifts every direction at once, and its bias grows with the whole shift's length.
+        longer = larger**0.5 if gradient == "spsa" else 1
+        step_size = settings.step_size or scale * usual.step_size / longer
         rate, slower = _usual_rate(gradient, optimiser, ansatz, size, larger)
         steps = usual.steps * min(slower, _MOST_SLOWER) * (1 if optimiser == "cooled" else _SLOWER)
         return cls(

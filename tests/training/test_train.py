@@ -33,13 +33,15 @@ def test_every_optimiser_converges_with_its_defaults(gradient, optimiser):
     )
 
 
-@pytest.mark.parametrize("ansatz", ["general", "canonical"])
-def test_the_defaults_also_serve_a_larger_network(ansatz):
+@pytest.mark.parametrize(
+    "ansatz, gradient", [("general", "shift"), ("canonical", "shift"), ("general", "spsa")]
+)
+def test_the_defaults_also_serve_a_larger_network(ansatz, gradient):
     network, (pairs, _) = (
         Network.random([2, 3, 2], ansatz=ansatz, seed=1),
         making.unitary_task(2, 8),
     )
-    assert train(network, pairs, backend="exact", seed=1).cost > 0.95
+    assert train(network, pairs, backend="exact", gradient=gradient, seed=1).cost > 0.95
 
 
 def test_seeded_runs_repeat_and_other_seeds_do_not():
