@@ -47,6 +47,9 @@ class Template:
         """The perceptron's matrix for each row of `angles`."""
         if len(angles) == 1:
             return self._products(angles[0])[-1:, self._exit_rows]
+        centre = np.median(angles, axis=0)
+        if (np.count_nonzero(angles - centre, axis=1) <= 1).all():
+            return self._shifted(centre, angles - centre)
         size = len(self._exit_rows)
         keep, turn = self._coefficients(angles)
         # With rows first, one matrix product applies a gate to the whole batch.
@@ -62,6 +65,12 @@ class Template:
         so_far = products[self.rotations]
         remaining = products[-1, self._exit_rows] @ so_far.conj().swapaxes(1, 2)
         return -0.5j * remaining @ (self._involutions[self.rotations] @ so_far)
+
+    def _shifted(self, angles: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+        """A gradient's points each shift one angle: U(θ + δ) = cos(δ/2) U + 2 sin(δ/2) ∂U."""
+        half = shifts.sum(axis=1)[:, None, None] / 2
+        derivatives = self.derivatives(angles)[np.abs(shifts).argmax(axis=1)]
+        return np.cos(half) * self.unitaries(angles[None]) + 2 * np.sin(half) * derivatives
 
     def _products(self, angles: np.ndarray) -> np.ndarray:
         """The product of the first gate, of the first two gates, and so on."""

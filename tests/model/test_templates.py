@@ -1,0 +1,29 @@
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import Operator
+
+from qnn_qiskit.model.templates import canonical, compact
+
+
+def matrix(template, angles):
+    circuit, angles = QuantumCircuit(len(template.exits)), iter(angles)
+    for name, qubits in template.gates:
+        getattr(circuit, name)(*([] if name == "cz" else [next(angles)]), *qubits)
+    return Operator(circuit).apply_permutation(template.exits).data
+
+
+@pytest.mark.parametrize("template", [compact(1, 2), compact(2, 11), canonical(2, True, True)])
+@pytest.mark.parametrize("batch", ["one", "one shift a row", "two shifts a row", "unrelated"])
+def test_a_batch_of_matrices_equals_qiskits(template, batch):
+    rng, size = np.random.default_rng(1), len(template.rotations)
+    single = np.eye(7, size, -1) * rng.uniform(-7, 7, (7, 1))
+    shifts = {
+        "one": single[:1],
+        "one shift a row": single,
+        "two shifts a row": single + np.roll(single, 6, axis=1),
+        "unrelated": rng.normal(size=(7, size)),
+    }[batch]
+    angles = rng.uniform(-4, 4, size) + shifts
+    expected = [matrix(template, row) for row in angles]
+    np.testing.assert_allclose(template.unitaries(angles), expected, atol=1e-12)
