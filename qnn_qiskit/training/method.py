@@ -4,7 +4,7 @@ The defaults were tuned on 1-2-1, 2-2 and 2-3-2, with seeds from 1,000 up.
 """
 
 from dataclasses import dataclass
-from math import pi
+from math import inf, pi
 from typing import NamedTuple
 
 from qnn_qiskit.training.settings import Settings
@@ -30,8 +30,8 @@ _GRADIENTS = {
 
 _LEARNING_RATES = {
     "general": {"cooled": 0.33, "momentum": 0.16, "ascent": 0.25, "adam": 0.025},
-    "compact": {"cooled": 1.9, "momentum": 0.75, "ascent": 1.2, "adam": 0.1},
-    "canonical": {"cooled": 4.0, "momentum": 2.0, "ascent": 2.8, "adam": 0.2},
+    "compact": {"cooled": 1.9, "momentum": 0.75, "ascent": 0.75, "adam": 0.07},
+    "canonical": {"cooled": 4.0, "momentum": 2.0, "ascent": 1.7, "adam": 0.2},
 }
 # The other optimisers take this multiple of the steps to get as far.
 _SLOWER = 2
@@ -41,8 +41,8 @@ _COMPACT_STEPS = 1.5
 # With the default ε of 0.1. The general ansatz's is the paper's.
 _BACKPROP_RATES = {"general": 1.0, "compact": 5.0, "canonical": 15.0}
 # Near the top the curvature grows with the size, so past these the rate must shrink. Backprop's
-# steps are short and cooled ones shrink by themselves, so those two last longer.
-_STABLE_SIZES = {False: 20, True: 56}
+# steps are short and cooled ones shrink by themselves, so those two last to the second size.
+_STABLE_SIZES = {"general": (20, 56), "compact": (20, 28), "canonical": (28, inf)}
 _MOMENTUM = {"cooled": 0.6, "momentum": 0.6, "ascent": 0.0, "adam": 0.7}
 # The canonical ansatz has few directions and affords more shots. The compact one needs more steps.
 _SHOTS = {"general": 1.0, "compact": 0.6, "canonical": 1.8}
@@ -98,10 +98,11 @@ def _usual_rate(
     """The rate for a small network, and what a large one must divide it by."""
     rate = _GRADIENTS[gradient].pace * _LEARNING_RATES[ansatz][optimiser]
     if optimiser == "adam":
-        return rate, 1
+        # Its step has about this length in every direction.
+        return rate, larger**0.5
     if gradient == "backprop":
         rate = _BACKPROP_RATES[ansatz]
     steady = gradient == "backprop" or optimiser == "cooled"
-    slower = max(1, size / _STABLE_SIZES[steady]) if ansatz == "general" else 1
+    slower = max(1, size / _STABLE_SIZES[ansatz][steady])
     # A few random directions stand for all, so SPSA's own noise grows with their number.
     return rate, max(slower, larger) if gradient == "spsa" else slower

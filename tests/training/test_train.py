@@ -34,7 +34,8 @@ def test_every_optimiser_converges_with_its_defaults(gradient, optimiser):
 
 
 @pytest.mark.parametrize(
-    "ansatz, gradient", [("general", "shift"), ("canonical", "shift"), ("general", "spsa")]
+    "ansatz, gradient",
+    [("general", "shift"), ("compact", "shift"), ("canonical", "shift"), ("general", "spsa")],
 )
 def test_the_defaults_also_serve_a_larger_network(ansatz, gradient):
     network, (pairs, _) = (
