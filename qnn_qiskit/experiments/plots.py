@@ -19,6 +19,8 @@ from qnn_qiskit.training.report import CURVE_FILE, learning_curve
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 _MARKERS = "os^vDPX"
+# A longer legend finds no corner that is free of curves.
+_MOST_SERIES_INSIDE = 5
 _LABELS = {
     "pairs": "training pairs",
     "corrupted": "corrupted pairs",
@@ -70,7 +72,11 @@ def plot_sweep(table: Table, means: list[dict[str, Any]], path: Path) -> None:
         elif all(isinstance(mean[table.x], int) for mean in means):
             axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
         axes.grid(alpha=0.25)
-        axes.legend(frameon=False, fontsize=8)
+        if len(labels) > _MOST_SERIES_INSIDE:
+            figure.legend(frameon=False, fontsize=8, loc="outside lower center", ncols=3)
+            figure.set_figheight(4.0)
+        else:
+            axes.legend(frameon=False, fontsize=8)
         figure.savefig(path, dpi=200)
 
 
