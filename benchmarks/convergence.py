@@ -10,6 +10,7 @@ import numpy as np
 
 from benchmarks.timing import prepared, report
 from qnn_qiskit.experiments.workers import on_processes
+from qnn_qiskit.resources.rehearsal import rehearsal
 
 SEEDS = range(100, 120)
 
@@ -18,10 +19,19 @@ def fidelity(keys):
     return prepared(**keys).to_the_end().test_fidelity
 
 
+def seconds_to_target(keys):
+    result = prepared(**keys).to_the_end()
+    return result.qpu_seconds if result.stopped == "target" else np.inf
+
+
+def for_each_seed(function, keys):
+    tasks = {str(seed): keys | {"seed": seed} for seed in SEEDS}
+    return np.array([value for _, value in on_processes(function, tasks, 2)], dtype=float)
+
+
 def over_seeds(**keys):
     began = time.perf_counter()
-    tasks = {str(seed): keys | {"seed": seed} for seed in SEEDS}
-    values = np.array([value for _, value in on_processes(fidelity, tasks, 2)], dtype=float)
+    values = for_each_seed(fidelity, keys)
     low, median, high = np.quantile(values, [0.25, 0.5, 0.75])
     detail = (
         f"median {median:.3f}, quartiles {low:.3f} to {high:.3f}, {np.sum(values >= 0.95)} of "
@@ -30,7 +40,22 @@ def over_seeds(**keys):
     report(" ".join(map(str, keys.values())), median, least=0.95, detail=detail)
 
 
+def rehearsed_and_real(**keys):
+    runs = [prepared(**keys, seed=seed) for seed in SEEDS]
+    starts = [(run.settings.seed, run.network, run.pairs, run.test_pairs) for run in runs]
+    rehearsed = rehearsal(runs[0].plan, starts).qpu_seconds.median
+    real = np.median(for_each_seed(seconds_to_target, keys))
+    report(
+        f"rehearsal against Aer, {keys['ansatz']} {keys['widths']}",
+        max(rehearsed / real, real / rehearsed),
+        most=1.5,
+        detail=f"median QPU seconds {rehearsed:.0f} and {real:.0f}",
+    )
+
+
 if __name__ == "__main__":
+    for ansatz, widths in (("canonical", "2-2"), ("general", "1-2-1")):
+        rehearsed_and_real(backend="aer", widths=widths, ansatz=ansatz, target=0.95)
     for backend in sys.argv[1:] or ["aer"]:
         for ansatz, budget in (("canonical", 200), ("compact", 450), ("general", 450)):
             over_seeds(
