@@ -9,8 +9,9 @@ import time
 import numpy as np
 
 from benchmarks.timing import prepared, report
+from qnn_qiskit.experiments.experiment import Experiment
+from qnn_qiskit.experiments.planning import forecast_of, rehearsal_of
 from qnn_qiskit.experiments.workers import on_processes
-from qnn_qiskit.resources.rehearsal import rehearsal
 
 SEEDS = range(100, 120)
 
@@ -41,9 +42,9 @@ def over_seeds(**keys):
 
 
 def rehearsed_and_real(**keys):
-    runs = [prepared(**keys, seed=seed) for seed in SEEDS]
-    starts = [(run.settings.seed, run.network, run.pairs, run.test_pairs) for run in runs]
-    rehearsed = rehearsal(runs[0].plan, starts).qpu_seconds.median
+    experiment = Experiment.parse(keys | {"seed": SEEDS[0]})
+    _, plan = forecast_of(experiment, None)
+    rehearsed = rehearsal_of(experiment, plan, len(SEEDS)).qpu_seconds.median
     real = np.median(for_each_seed(seconds_to_target, keys))
     report(
         f"rehearsal against Aer, {keys['ansatz']} {keys['widths']}",
