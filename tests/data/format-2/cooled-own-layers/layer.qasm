@@ -1,0 +1,11 @@
+OPENQASM 3.0;
+include "stdgates.inc";
+input float[64] a;
+input float[64] b;
+input float[64] c;
+qubit[2] q;
+ry(a) q[0];
+cx q[0], q[1];
+rx(2 * b + 0.3) q[1];
+crz(c) q[0], q[1];
+ry(a) q[1];
