@@ -12,11 +12,14 @@ from qnn_qiskit.model.pairs import Pairs
 from qnn_qiskit.model.states import States
 
 
-def observable_pairs(experiment: Experiment, inputs: Any) -> Pairs:
-    given = experiment.observable
-    terms = Observable(read_observable(given) if isinstance(given, str) else given, 1).terms
-    step = -1 if experiment.qubit_order == "textbook" else 1
-    return Pairs.from_observable({label[::step]: each for label, each in terms.items()}, inputs)
+def observable_pairs(experiment: Experiment, inputs: Any, width: int) -> Pairs:
+    """Pair the inputs with the experiment's observable, on a last layer of `width` qubits."""
+    observable, order = experiment.observable, experiment.qubit_order
+    if isinstance(observable, str):
+        return Pairs.from_observable(read_observable(observable, width, order), inputs)
+    step = -1 if order == "textbook" else 1
+    terms = Observable(observable, 1).terms
+    return Pairs.from_observable({label[::step]: terms[label] for label in terms}, inputs)
 
 
 def labelled_pairs(

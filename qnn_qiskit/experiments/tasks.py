@@ -60,7 +60,7 @@ def task_pairs(experiment: Experiment, architecture: Architecture) -> tuple[Pair
             "0" * architecture.widths[0] if architecture.levels == 2 else np.eye(1, maker.before)
         )
         inputs = maker.read(experiment.inputs, maker.before) if experiment.inputs else zeros
-        return observable_pairs(experiment, inputs), None
+        return observable_pairs(experiment, inputs, architecture.widths[-1]), None
     if experiment.labels:
         return labelled_pairs(experiment, lambda source: maker.read(source, maker.before))
     if experiment.graph:

@@ -14,21 +14,46 @@ MAX_LINES = 200_000
 class Row(NamedTuple):
     line: int
     cells: list[str]
+    #: Whether the line starts with a double quote.
+    quoted: bool = False
 
 
 _REAL = r"(?:\d+[.,]?\d*+|\.\d++)(?:[eE][-+]?\d+)?"
 _POINT_REAL = r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d+)?"
-# A spreadsheet's #VALUE! or #N/A stands for data, so it starts no comment.
-_COMMENT = re.compile(
-    r'(?:^"?|(?<=[ \t]))(?:#(?![A-Z/0]+[!?]|N/A|NV\b|#+[,;\t][-\d#])|%|//).*', re.MULTILINE
+#: What a spreadsheet shows for a failed formula, in any language: #DIV/0!, #NAME?, #N/A, #¡REF!.
+SPREADSHEET_ERROR = (
+    r"#(?:[¡¿]?[A-ZÀ-ÞА-Я/0_]+[!?]|(?i:N/[A-Z]|N[AV]\b)|Н/Д|GETTING_DATA|SAKNAS|PUUTTUU|I/T)"
 )
+# Such an error stands for data, so it starts no comment. Nor does ###, which a spreadsheet shows
+# for a number that is too wide for its column.
+_COMMENT = re.compile(
+    rf"""(?: ^[ \t]*"? | (?<=\S)[ \t]++(?!\#{{3,}}[ \t]*$) | (?<=[\d,;])(?=\#\ ) )
+    (?! {SPREADSHEET_ERROR.replace("#", "[#]")} | \#{{2,}}[,;\t][^\s,;] ) (?: \# | % | // ) .*""",
+    re.MULTILINE | re.VERBOSE,
+)
+_NUMPY_SCALAR = re.compile(r"\b(?:np|numpy)\.(?:float|u?int|(complex)|str_)\d*\(([^()\n]*)\)")
+# NetworkX ends the line of an edge with a dictionary of its attributes.
+_ATTRIBUTES = re.compile(r"^( *\d[^{}\n\"]*[ \t,;])(\{.*\})(?=[ \t]*$)", re.MULTILINE)
 _CALL = r"(?:(?:np\.|numpy\.)?(?:array|matrix|Statevector|DensityMatrix|Operator)\()?"
 _OPENING = re.compile(rf"^[ \t]*(?:\w+ *= *)?{_CALL}(?=\[[\s\[(\"']*+[-+.\drl])", re.MULTILINE)
 _BETWEEN_ROWS = re.compile(rf"(?:[\s\[\],;)]|\w*(?:dims|dtype)=[\w.(, ]+|{_CALL})*+")
 
 
-def split_rows(text: str, name: str) -> list[Row]:
-    """The rows that are not empty."""
+def without_comments(text: str) -> str:
+    """Remove the comments, but not the tabs before them, which may enclose an empty cell."""
+    return _COMMENT.sub(lambda comment: re.split(r"[^\t]", comment[0], maxsplit=1)[0], text)
+
+
+def without_numpy_types(text: str) -> str:
+    """Rewrite scalars as NumPy 2 prints them, such as np.float64(0.5), as plain values."""
+    return _NUMPY_SCALAR.sub(lambda found: f"({found[2]})" if found[1] else found[2], text)
+
+
+def split_rows(text: str, name: str, *, amplitudes: bool = True) -> list[Row]:
+    """Split the text into rows of cells. Empty rows are left out, and empty cells are kept.
+
+    `amplitudes` says that no number can exceed 1, so that a line such as 0,71 is one number.
+    """
     if text.count("\n") > MAX_LINES:
         raise InputError(f"{name} is past the size limit of {MAX_LINES:,} lines.")
     # Counting separators is quick, and no table has more than two of a kind for each number.
@@ -36,17 +61,19 @@ def split_rows(text: str, name: str) -> list[Row]:
     check_size((separators // 2,), name, MAX_TEXT_NUMBERS)
     if len(re.findall("^# name: ", text, re.MULTILINE)) > 1 or "\n# ndims: " in text:
         raise InputError(f"{name} is Octave text with more than one matrix. Save it with save -v7.")
-    text = re.sub(r'\A"?sep=."?\n', "\n", _COMMENT.sub("", text))
+    text = re.sub(r'\A"?sep=."?\n', "\n", without_numpy_types(without_comments(text)))
+    if "}" in text:
+        text = _ATTRIBUTES.sub(lambda edge: edge[1] + '"' + edge[2].replace('"', "'") + '"', text)
     text = text.replace("−", "-").replace("–", "-")
     if re.match(r"\s*\{", text):
         text = text.replace("{", "[").replace("}", "]")
     opening = _OPENING.search(text)
     lines = _bracketed(text, opening, name) if opening else _numbered(text, 1)
     lines = [(number, _joined(line)) for number, line in lines if re.search(r"[^\s,;\"]", line)]
-    separator = _separator([line for _, line in lines])
+    separator = _separator([line for _, line in lines], amplitudes)
     rows, count = [], 0
     for number, line in lines:
-        rows.append(Row(number, _cells(line, separator)))
+        rows.append(Row(number, _cells(line, separator), line.startswith('"')))
         count += len(rows[-1].cells)
         check_size((count,), name, MAX_TEXT_NUMBERS)
     return rows
@@ -90,16 +117,16 @@ def _joined(line: str) -> str:
     return line
 
 
-def _separator(lines: list[str]) -> str | None:
+def _separator(lines: list[str], amplitudes: bool) -> str | None:
     """What most of the last lines use, since the first may be titles. None means spaces."""
     sample = [line[:2000] for line in lines[-50:]]
-    sample = [line for line in sample if not re.search("[A-Za-z]{3}", line)] or sample
+    sample = [line for line in sample if not re.search("[A-HJ-Wa-z]{3}", line)] or sample
     votes = Counter(map(_separator_of, sample))
     if len(votes) > 1:
         # A line with one cell has no say.
         votes.pop("", None)
     separator = max(votes, key=votes.__getitem__, default="")
-    if separator == "," and _is_one_column_with_decimal_commas(sample):
+    if separator == "," and amplitudes and _is_one_column_with_decimal_commas(sample):
         return ";"
     return separator or "," if separator != " " else None
 
@@ -110,7 +137,7 @@ def _separator_of(line: str) -> str:
         return ";"
     if "\t" in line.strip() and not re.search(r"\d +[-\d]|,\t", line):
         return "\t"
-    if re.search(r"\d *\| *[-\d(]", line) and not re.search("[>⟩]", line):
+    if re.search(r"[\dIXYZ)] *\| *[-\d(IXYZ]", line) and not re.search("[>⟩]", line):
         return "|"
     spaced = re.search(r"[\w.)][ \t]+[-+(\w.]", line)
     if "," in line and ("." in line or ", " in line or not spaced):
@@ -120,7 +147,7 @@ def _separator_of(line: str) -> str:
 
 def _is_one_column_with_decimal_commas(lines: list[str]) -> bool:
     """0,71 is one number: as two cells, 71 could not be an amplitude."""
-    numbers = [to_number(line.strip(" ;")) for line in lines]
+    numbers = [to_number(line.strip(" ;")) for line in lines if line != '"x"']
     small = all(number is not None and abs(number) < 1.1 for number in numbers)
     return small and any(re.search(r"\d,(?:\d\d|[2-9])", line) for line in lines)
 

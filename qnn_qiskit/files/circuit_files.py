@@ -6,9 +6,10 @@ import re
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from qiskit import QuantumCircuit, qasm2, qasm3, qpy
+from qiskit import QuantumCircuit, qasm2, qpy
 from qiskit.circuit import CircuitInstruction
 from qiskit.circuit.library import UnitaryGate
 
@@ -17,12 +18,14 @@ from qnn_qiskit.files import mending
 from qnn_qiskit.files.circuits import as_gates
 from qnn_qiskit.files.content import Content
 from qnn_qiskit.files.dialects import plain_version_2, plain_version_3
+from qnn_qiskit.files.gates import check_gate_count
 
 MAX_QASM_CHARACTERS = 2**18
 MAX_QPY_BYTES = 2**24
 _MAX_REGISTER = 1000
 # Stands for a matrix while Qiskit reads the rest of the program.
 _MATRIX = "_braket_unitary_"
+_DEFINITION = re.compile(r"\bgate\s+(\w++)[^{};]*+\{([^{}]*+)\}")
 
 
 def read_qasm(text: str, path: Path) -> list[QuantumCircuit]:
@@ -71,6 +74,7 @@ def fitted(
 
 
 def _program(text: str, path: Path) -> QuantumCircuit:
+    _check_expansion(text, path)
     if re.search(r"OPENQASM\s+2|qelib1\.inc", text) and not re.search(r"OPENQASM\s+3", text):
         text = plain_version_2(text)
         with _refusing(f"{path} is not valid OpenQASM 2"):
@@ -92,14 +96,75 @@ def _program(text: str, path: Path) -> QuantumCircuit:
         return f"gate {name} {wires} {{ }} {name} {pragma[2]};"
 
     text = re.sub(r"#?pragma\s+braket\s+unitary\s*\(([^()\n]*)\)(.*)", stand_in, text)
-    with _refusing(f"{path} is not OpenQASM 3 that Qiskit can read"):
-        circuit = qasm3.loads(plain_version_3(text))
+    circuit = _version_3(plain_version_3(text), path)
     for index, item in enumerate(circuit.data if matrices else ()):
         if item.name.startswith(_MATRIX):
             gate = _braket_unitary(matrices[int(item.name.removeprefix(_MATRIX))], item, path)
             # Braket's first qubit is the most significant.
             circuit.data[index] = item.replace(operation=gate, qubits=item.qubits[::-1])
     return circuit
+
+
+def _check_expansion(text: str, path: Path) -> None:
+    """Count the gates that the definitions stand for, before Qiskit's reader builds them."""
+    sizes: dict[str, int] = {}
+    depths: dict[str, int] = {}
+
+    def check(statements: str) -> tuple[int, int]:
+        called = re.findall(r"(?:\A|[;{}@])\s*+(\w++)(?!\s*+(?:\([^()]*\)\s*)?@)", statements)
+        size = sum(1 + sizes.get(name, 0) for name in called)
+        depth = max((depths.get(name, 0) for name in called), default=0)
+        check_gate_count(size, depth, str(path))
+        return size, depth + 1
+
+    for name, body in _DEFINITION.findall(text):
+        sizes[name], depths[name] = check(body)
+    check(_DEFINITION.sub(";", text))
+
+
+def _version_3(text: str, path: Path) -> QuantumCircuit:
+    """Read OpenQASM 3 as `qiskit.qasm3.loads` does, but check the syntax tree on the way."""
+    # The parser takes a while to import, and most runs never need it.
+    import openqasm3
+    from qiskit_qasm3_import import convert
+
+    failure = f"{path} is not OpenQASM 3 that Qiskit can read"
+    with _refusing(failure):
+        program = openqasm3.parse(text)
+        divisions: list[Any] = []
+        _integer_value(program, divisions)
+    for division in divisions[:1]:
+        written = openqasm3.dumps(division).replace(" ", "")[:60]
+        raise InputError(
+            f"{path}, line {division.span.start_line}: {written} divides integers. OpenQASM 3 "
+            "drops the remainder, while version 2 and Braket keep it. Write one of the numbers "
+            "with a point, as in 1.0/2, or write the whole number that you mean."
+        )
+    with _refusing(failure):
+        return convert(program)
+
+
+def _integer_value(node: Any, divisions: list[Any]) -> int | None:
+    """Return the value of a node of OpenQASM 3's syntax tree, if it is arithmetic of integers.
+
+    Every division of integers below the node that leaves a remainder is added to `divisions`.
+    """
+    kind = type(node).__name__
+    if kind in ("IntegerLiteral", "BitstringLiteral"):
+        return node.value
+    children = node if isinstance(node, list) else vars(node).values()
+    nodes = [child for child in children if isinstance(child, list) or hasattr(child, "span")]
+    values = [_integer_value(child, divisions) for child in nodes]
+    match kind.endswith("aryExpression") and node.op.name, values:
+        case "-", [int(value)]:
+            return -value
+        case "+" | "-" | "*" as operator, [int(left), int(right)]:
+            return {"+": left + right, "-": left - right, "*": left * right}[operator]
+        case "/", [int(left), int(right)] if right:
+            if left % right:
+                divisions.append(node)
+            return left // right
+    return None
 
 
 def _braket_unitary(text: str, item: CircuitInstruction, path: Path) -> UnitaryGate:

@@ -6,8 +6,8 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Gate, Instruction, Operation
 
 from qnn_qiskit.errors import InputError, notice
-from qnn_qiskit.files.gates import IDLE, MAX_QUBITS, Rebuilder, is_directive
-from qnn_qiskit.files.layouts import on_own_qubits
+from qnn_qiskit.files.gates import IDLE, MAX_QUBITS, Rebuilder, check_gate_count, is_directive
+from qnn_qiskit.files.layouts import measurement_order, on_own_qubits
 
 
 def as_gates(
@@ -21,6 +21,7 @@ def as_gates(
     if circuit.parameters:
         names = ", ".join(parameter.name for parameter in circuit.parameters[:5])
         raise InputError(f"{name} has unbound parameters ({names}). Assign values to them first.")
+    check_gate_count(len(circuit.data), 0, name)
     gates, rebuilder = QuantumCircuit(circuit.num_qubits, name=circuit.name), Rebuilder(name)
     used: set[int] = set()
     # For each measured qubit, its bit.
@@ -39,6 +40,32 @@ def as_gates(
     gates = on_own_qubits(gates, circuit, measured, name, width, from_zero)
     if measured:
         notice(f"{name}: left out the final measurements.")
+    return gates
+
+
+def without_final_measurements(circuit: QuantumCircuit, name: str) -> QuantumCircuit:
+    """Return a layer's circuit without the measurements that no gate follows, with a notice."""
+    check_gate_count(len(circuit.data), 0, name)
+    kept, busy, measured = [], set[int](), dict[int, int]()
+    for item in reversed(circuit.data):
+        qubits = [circuit.find_bit(qubit).index for qubit in item.qubits]
+        if is_directive(item.operation, "measure") and qubits[0] not in busy:
+            measured[qubits[0]] = circuit.find_bit(item.clbits[0]).index
+            continue
+        kept.append(item)
+        if not is_directive(item.operation, *IDLE):
+            busy.update(qubits)
+    if not measured:
+        return circuit
+    if measurement_order(circuit, measured) != sorted(measured):
+        raise InputError(
+            f"{name} has permuted measurements, as a routed circuit has. Give it as it was before "
+            "transpiling. If the qubits' own numbers are meant, remove the measurements."
+        )
+    notice(f"{name.rstrip(',')}: left out the final measurements.")
+    gates = circuit.copy_empty_like()
+    for item in reversed(kept):
+        gates.append(item, copy=False)
     return gates
 
 

@@ -15,15 +15,17 @@ from qnn_qiskit.files.json_files import read_json
 from qnn_qiskit.files.matlab import read_matlab
 from qnn_qiskit.files.numpy_files import read_numpy
 from qnn_qiskit.files.source import split
-from qnn_qiskit.files.tables import read_table
+from qnn_qiskit.files.tables import AMPLITUDES, Table, TableKind, read_table, table_content
 from qnn_qiskit.files.text import plain_spaces, read_bytes, read_text
 
 MAX_FILE_BYTES = 256 * 2**20
 
+_NUMPY = (b"\x93NUMPY", b"PK\x03\x04", b"PK\x05\x06")
 _QPY = rb"QISKIT[\x01-\x1f]"
 _NOT_READ = {
     rb"MATLAB 7\.3": "a MATLAB v7.3 file. Save it with save('states.mat', 'states', '-v7')",
-    rb"\x89HDF": "an HDF5 file. Save the array with numpy.save, or with save -v7 in Octave",
+    rb"\x89HDF": "an HDF5 file. Save an array with numpy.save, or with save -v7 in Octave, and "
+    "the text of one of HamLib's Hamiltonians in a file of its own",
     rb"Octave-1": "in Octave's binary format. Save it with save -v7",
     rb"\x80[\x02-\x05]": "a pickle, which can run code. Save the array with numpy.save",
     rb"\xd0\xcf\x11\xe0": "a spreadsheet or an office document. Save it as CSV",
@@ -35,29 +37,56 @@ _NOT_READ = {
 
 def load(source: str, dimension: int) -> Content | list[QuantumCircuit]:
     """`dimension` picks among the variables of a file where `source` names none."""
+    found = read_source(source, dimension, AMPLITUDES)
+    return table_content(found, dimension) if isinstance(found, Table) else found
+
+
+def read_source(
+    source: str, dimension: int, kind: TableKind
+) -> Table | Content | list[QuantumCircuit]:
+    """Read a file as `load` does, but leave a text table as it is, with its header."""
     path, variable = split(source)
-    data = read_bytes(path, MAX_FILE_BYTES)
-    if path.suffix.lower() in (".rds", ".rdata", ".rda"):
-        raise InputError(f"{path} is in R's binary format. Save the matrix with write.csv.")
-    for start, advice in _NOT_READ.items():
-        if re.match(start, data):
-            raise InputError(f"{path} is {advice}.")
-    if data.startswith((b"\x93NUMPY", b"PK\x03\x04", b"PK\x05\x06")):
+    data = _readable_bytes(path)
+    content: Table | Content
+    if data.startswith(_NUMPY):
         content = read_numpy(data, path, variable, dimension)
     elif _is_matlab(data, path):
         content = read_matlab(data, path, variable, dimension)
     elif re.match(_QPY, data):
         return read_qpy(data, path)
     else:
-        text = plain_spaces(read_text(path))
-        if not text.strip():
-            raise InputError(f"{path} is empty.")
+        text = _filled_text(path)
         if _is_qasm(text, path):
             return read_qasm(text, path)
-        content = _from_text(text, path, variable, dimension)
-    if not content.cells.size:
+        content = _from_text(text, path, variable, dimension, kind)
+    if isinstance(content, Content) and not content.cells.size:
         raise InputError(f"{content.name} is empty.")
     return content
+
+
+def load_text(path: Path) -> str:
+    """Return the text of a file that must be text, or say what else the file is."""
+    if _readable_bytes(path).startswith((*_NUMPY, b"MATLAB")):
+        raise InputError(f"{path} is a NumPy, MATLAB or spreadsheet file. Save it as text or CSV.")
+    return _filled_text(path)
+
+
+def _readable_bytes(path: Path) -> bytes:
+    """Return the file's bytes, unless it has a known format that is never read."""
+    data = read_bytes(path, MAX_FILE_BYTES)
+    if path.suffix.lower() in (".rds", ".rdata", ".rda"):
+        raise InputError(f"{path} is in R's binary format. Save the matrix with write.csv.")
+    for start, advice in _NOT_READ.items():
+        if re.match(start, data):
+            raise InputError(f"{path} is {advice}.")
+    return data
+
+
+def _filled_text(path: Path) -> str:
+    text = plain_spaces(read_text(path))
+    if not text.strip():
+        raise InputError(f"{path} is empty.")
+    return text
 
 
 def load_circuits(source: str) -> list[QuantumCircuit]:
@@ -81,7 +110,9 @@ def _is_qasm(text: str, path: Path) -> bool:
     return bool(opening) or path.suffix.lower() in (".qasm", ".qasm2", ".qasm3")
 
 
-def _from_text(text: str, path: Path, variable: str | None, dimension: int) -> Content:
+def _from_text(
+    text: str, path: Path, variable: str | None, dimension: int, kind: TableKind
+) -> Table | Content:
     if path.suffix.lower() == ".json" or re.match(r'\s*\{\s*"', text):
         return read_json(text, path, variable, dimension)
     if variable:
@@ -96,4 +127,4 @@ def _from_text(text: str, path: Path, variable: str | None, dimension: int) -> C
         )
         content = read_json(text.translate(str.maketrans("{}", "[]")), path, None, dimension)
         return replace(content, may_hold_pairs=False)
-    return read_table(text, str(path), dimension)
+    return read_table(text, str(path), kind)

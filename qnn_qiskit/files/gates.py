@@ -42,6 +42,14 @@ _PREFIX = "user_"
 _STANDARD = {name: gate.base_class for name, gate in get_standard_gate_name_mapping().items()}
 
 
+def check_gate_count(count: int, depth: int, name: str) -> None:
+    """Refuse a circuit with too many gates, or with definitions that are nested too deeply."""
+    if count > MAX_GATES or depth > MAX_NESTING:
+        raise InputError(
+            f"{name} is past the size limit of {MAX_GATES:,} gates, nested {MAX_NESTING} deep."
+        )
+
+
 def is_directive(operation: Operation, *names: str) -> bool:
     """Whether it is Qiskit's measure, say, and not a gate that a user has called that."""
     return operation.name in names and not isinstance(operation, Gate)
@@ -73,11 +81,7 @@ class Rebuilder:
     def check(self, operation: Operation, depth: int) -> None:
         """Gates defined by other gates can hide any number of them."""
         self.count += 1
-        if self.count > MAX_GATES or depth > MAX_NESTING:
-            raise InputError(
-                f"{self.name} is past the size limit of {MAX_GATES:,} gates, nested "
-                f"{MAX_NESTING} deep."
-            )
+        check_gate_count(self.count, depth, self.name)
         if isinstance(operation, ControlFlowOp) and operation.name != "box":
             raise InputError(
                 f"{self.name} has control flow ({operation.name}). It must hold gates only, with "

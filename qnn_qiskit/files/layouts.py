@@ -27,11 +27,7 @@ def on_own_qubits(
     from_zero: bool,
 ) -> QuantumCircuit:
     """`gates` are those of `source`, and `measured` has the bit of each qubit that it measures."""
-    order = sorted(measured, key=measured.__getitem__)
-    registers = [register.name for register in source.cregs]
-    if len(registers) > 1 and all(re.fullmatch(r"m(_.*|\d+)", each) for each in registers):
-        # Cirq makes a register for each key, in the order in which the measurements happen.
-        order.sort()
+    order = measurement_order(source, measured)
     layout = source.layout
     # OpenQASM 3's reader marks physical qubits ($0) with a layout that knows of no original.
     physical = layout is not None and layout._input_qubit_count is None and not layout.final_layout
@@ -55,6 +51,15 @@ def on_own_qubits(
         own = [ends.index(qubit) for qubit in order if qubit in ends]
         order = sorted(own) if order == sorted(order) else own
     return _chosen(gates, order, name, width, from_zero, physical)
+
+
+def measurement_order(circuit: QuantumCircuit, measured: dict[int, int]) -> list[int]:
+    """Return the measured qubits in the order of their bits. `measured` has each qubit's bit."""
+    registers = [register.name for register in circuit.cregs]
+    if len(registers) > 1 and all(re.fullmatch(r"m(_.*|\d+)", name) for name in registers):
+        # Cirq makes a register for each key, in the order in which the measurements happen.
+        return sorted(measured)
+    return sorted(measured, key=measured.__getitem__)
 
 
 def _chosen(

@@ -1,108 +1,265 @@
-"""Reads an observable: text such as `0.5*ZZ - XI`, or a text or JSON file."""
+"""Reads an observable, from a file or from text such as `0.5*ZZ - XI`.
 
-import csv
-import json
+It may be a table of Pauli strings and coefficients, or any sum that `pauli_sums` can parse.
+"""
+
 import re
-from typing import Any
+from dataclasses import replace
 
-from qnn_qiskit.errors import InputError
+from qnn_qiskit.errors import InputError, notice
+from qnn_qiskit.files.cells import without_comments, without_numpy_types
 from qnn_qiskit.files.columns import counts
-from qnn_qiskit.files.content import to_number
+from qnn_qiskit.files.formats import load_text
+from qnn_qiskit.files.order import QubitOrder
+from qnn_qiskit.files.pauli_sums import (
+    Terms,
+    Word,
+    check_term_count,
+    indexed_word,
+    parse_literal,
+    parse_sum,
+)
 from qnn_qiskit.files.source import split
-from qnn_qiskit.files.text import plain_spaces, read_text
+from qnn_qiskit.files.tables import INDEX_NAME, Table, TableKind, column_key, is_name, read_table
+from qnn_qiskit.files.text import plain_spaces
 
-Strings = list[tuple[Any, Any]]
-
-_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
-# Python prints a complex number in brackets, and Qiskit's coefficients are complex.
-_COEFFICIENT = rf"[-+]?{_NUMBER}|\([-+]?{_NUMBER}[-+]{_NUMBER}j\)"
-_TERM = re.compile(rf"\s*([-+]?)\s*(?:({_COEFFICIENT})\s*[*,;]?\s*)?([IXYZ]+)\s*")
-_PAULI = re.compile("[IXYZ]+")
-_SPACED_ROW = re.compile(r'("?[IXYZ]+"?)(?:\s*:\s*|\s+)([^\s,;|]+)')
-_INDEX = re.compile(r'^"?\d+"?[,;\t]')
-_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
-_LONGEST_ROW = 1000
-_FORM = "Write terms such as 0.5*ZZ - XI, with a capital I, X, Y or Z for every qubit."
+# A string of letters, or letters with the numbers of their qubits.
+_WORD = r"(?:[IXYZ]++|\[?(?:[IXYZ]\(?\d++\)?[ @]*+)++\]?|\[\])"
+_WORD_CELL = re.compile(_WORD)
+# A line that only a table has: a word and a separator, or a string and then its coefficient.
+_TABLE_ROW = re.compile(
+    rf"""^(?!.*\*)(?: (?:.*[,;\t|])? [ "']*+ {_WORD} [ "']*+ [,;\t|]
+    | .*[,;\t|] [ "']*+ {_WORD} [ "']*+ $
+    | [ "']*+ (?:\d++[ "]++)? [IXYZ]++ ["']? (?:\ *:\ *|\ +) ["(]* [-+]? [\d.] \S*+ \ *$ )""",
+    re.MULTILINE | re.VERBOSE,
+)
+_LITERAL = re.compile(r"\s*(?:\{|\[\s*(?:[\[(\"']|\]\s*\Z|Sparse)|SparsePauliOp|array\()")
+# A line with any of these is no title.
+_OPERATOR = re.compile(
+    r"\b[IXYZ]+\b(?! [a-z]{3})|[IXYZ]_?\(?\d|[\[{*]|Pauli\w*\(|^\s*[-+(\d.]+\s*$"
+)
+_PAULI_NAME = re.compile(r"(?:pauli ?)?(?:strings?|words?|terms?|labels?|op|operators?)|paulis?")
+_COEFFICIENT_NAME = re.compile(
+    r"(?:coef\w*|weights?|values?|factor|c)(?: (?!im).*)?|re|real(?: .*)?"
+)
+_IMAGINARY_NAME = re.compile(r"(?:\w+ )?(?:im|imag|imaginary)(?: .*)?")
+_QUBITS_NAME = re.compile(r"qubits?(?: ind\w+)?|wires?|sites?|indices|positions?")
 
 
 def is_inline(source: str) -> bool:
-    """Whether it is meant as the observable itself, mistyped or not, and not as a file's name."""
-    return bool(re.fullmatch(r"[-+−*(). \deEjIXYZixyz]*", plain_spaces(source)))
+    """Tell whether the text is meant as the observable itself, mistyped or not, or as a file."""
+    source = plain_spaces(source).strip()
+    if re.fullmatch(r"[-+−*(). \deEjIXYZixyz]*", source):
+        return True
+    if re.search(r"\.[A-Za-z]\w*\"?\Z", source):
+        return False
+    is_printed = re.search(r"[IXYZ]\(|[IXYZ]_?\d+[\])]|['\"][IXYZ]+['\"]|\[\]|\A[\[{<]", source)
+    return "*" in source or "\n" in source or bool(is_printed and "/" not in source)
 
 
-def read_observable(source: str) -> Strings:
-    """Each Pauli string with its coefficient, as written."""
-    if is_inline(source):
-        return _sum(_plain(source), "observable")
-    path = split(source)[0]
-    text = read_text(path)
-    if text.lstrip().startswith(("{", "[")):
-        try:
-            # Pairs, so that a string which is given twice is added up and not lost.
-            return json.loads(text, object_pairs_hook=list, parse_int=float)
-        except (ValueError, RecursionError):
-            raise InputError(f"{path} is damaged, or is not JSON.") from None
-    return _lines(text, str(path))
+def read_observable(
+    source: str, width: int | None = None, qubit_order: QubitOrder = "qiskit"
+) -> list[tuple[str, complex]]:
+    """Read an observable as Pauli strings in Qiskit's order, each with its coefficient.
+
+    `qubit_order` says how strings such as XI are written. Terms that number their qubits, such as
+    X1, mean the same in either order, and get the identity on the rest of `width` qubits.
+    """
+    if inline := is_inline(source):
+        name, text = "observable", plain_spaces(source)
+    else:
+        path = split(source)[0]
+        name, text = str(path), load_text(path)
+    terms = _parse(text, name, inline)
+    if not terms:
+        raise InputError(f"{name} is empty.")
+    check_term_count(len(terms), name)
+    if qubit_order == "textbook":
+        if "SparsePauliOp" in text and any(isinstance(word, str) for word, _ in terms):
+            notice(
+                f"{name}: read Qiskit's strings with qubit 0 on the left, as --qubit-order says."
+            )
+        terms = [(word[::-1] if isinstance(word, str) else word, value) for word, value in terms]
+    return _as_strings(terms, width, name)
 
 
-def _lines(text: str, name: str) -> Strings:
-    """Each line is a row of a table or a sum, and a header may come first."""
-    strings: Strings = []
-    indexed = False
-    for number, whole in enumerate(text.splitlines(), 1):
-        line = _plain(whole.partition("#")[0]).strip()
-        line = _INDEX.sub("", line) if indexed else line
-        cells = _cells(line)
-        filled = [cell for cell in cells if cell]
-        if not filled or not strings and re.fullmatch('"?sep=.?"?', line):
-            continue
-        if not strings and _is_header(cells):
-            indexed = cells[0].lower() in ("", "index", "unnamed: 0")
-            continue
-        strings += _row(filled) or _sum(line, f"{name}, line {number}")
-    return strings
+def _parse(text: str, name: str, inline: bool) -> Terms:
+    """Find out which form the text has, and parse it."""
+    whole = text = text.replace("−", "-").replace("–", "-")
+    # Empty lines and comments aside, a term takes no more than a few lines.
+    check_term_count(text.count("\n") // 4, name)
+    # Python's parser takes a kilobyte for each item of a list, so the items are counted first.
+    check_term_count(text.count(",") // 8, name)
+    text = without_numpy_types(without_comments(text))
+    if printed := re.fullmatch(r"\s*(b?)(['\"])([^'\"]*\[[^'\"]*)\2\s*", text):
+        # HamLib stores OpenFermion's text as bytes, which Python prints in quotes.
+        text = printed[3].replace("\\n", "\n")
+    titles, text = _split_titles(text)
+    if not text.strip(' \t\n,;"'):
+        if titles:
+            line, title = titles[-1]
+            raise InputError(f"{name} holds no terms: line {line} is '{title[:40]}'.")
+        return []
+    _refuse_abridged(text, name)
+    is_literal = _LITERAL.match(text)
+    has_header = any(_is_header(re.split(r"[,;\t|]| +", title)) for _, title in titles[-1:])
+    has_header &= not re.search(r"[*\[]", text)
+    if not (is_literal or inline) and (has_header or _has_table_row(text)):
+        return _read_rows(whole, name)
+    for line, title in titles:
+        if re.search(r"\d", title):
+            notice(f"{name}: skipped line {line} as a title.")
+    if is_literal:
+        return parse_literal(text, name)
+    text = re.sub(r"\A(\s*)<SparseObservable with [^:]*:((?s:.*))>\s*\Z", r"\1\2", text)
+    if not inline:
+        # A spreadsheet quotes and pads a column of terms.
+        text = re.sub(r'(?m)^"|(?<![",;])[",;]++[ \t]*+$', "", text)
+    return parse_sum(text, name, has_lines=not inline)
 
 
-def _cells(line: str) -> list[str]:
-    if len(line) > _LONGEST_ROW:
-        return [line]
-    if spaced := _SPACED_ROW.fullmatch(line):
-        return [cell.strip('"') for cell in spaced.groups()]
-    separator = next((each for each in ";\t|" if each in line), ",")
-    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-    return [cell.strip() for cell in cells]
+def _has_table_row(text: str) -> bool:
+    # The search takes quadratic time in the length of a line, and no row of a table is long.
+    return any(len(line) < 2000 and _TABLE_ROW.match(line) for line in text.split("\n"))
+
+
+def _split_titles(text: str) -> tuple[list[tuple[int, str]], str]:
+    """Return the titles with their line numbers, and the text with empty lines in their place.
+
+    A name before the first term, as in `H = …`, is removed too.
+    """
+    lines, titles = text.split("\n"), []
+    for index, line in enumerate(lines):
+        cells = [cell for cell in re.split(r'[\s,;|"]+', line[:2000]) if cell]
+        if cells and (_OPERATOR.search(line) or not _is_title(cells)):
+            lines[index] = re.sub(r"^\s*(?![IXYZ]+\b)[A-Za-z][\w ]{0,60}(?:=|:| is )", "", line)
+            break
+        titles += [(index + 1, line.strip())] if cells else []
+        lines[index] = ""
+    return titles, "\n".join(lines)
+
+
+def _is_title(cells: list[str]) -> bool:
+    """Tell a title from a broken term. In doubt it is a term, so that the fault is reported."""
+    names = [cell for cell in cells if _is_text(cell)]
+    is_words = _is_text(cells[0]) and 2 * len(names) > len(cells)
+    return is_words and bool(re.search(r"[a-z]{2}|[=:]$|\b[A-HJ-W]\w{3}", " ".join(names)))
+
+
+def _refuse_abridged(text: str, name: str) -> None:
+    if dots := re.search(r"\.\.\.|…", text):
+        line = text.count("\n", 0, dots.start()) + 1
+        raise InputError(
+            f"{name}, line {line}: '...' stands for terms that were left out when it was printed. "
+            "Print all of them: in Qiskit, with print(operator.to_list())."
+        )
+    if text.lstrip().startswith("<Hamiltonian"):
+        raise InputError(f"{name} is PennyLane's summary, with no terms. Write str(H) instead.")
+
+
+def _is_text(cell: str) -> bool:
+    """Tell whether a cell is text, and neither a number nor an attempt at a Pauli string."""
+    return is_name(cell) and not (_WORD_CELL.fullmatch(cell.upper()) or cell.startswith("#"))
 
 
 def _is_header(cells: list[str]) -> bool:
-    """In doubt a line is data, so that a typo in the first term is reported."""
-    names = [cell for cell in cells if cell not in ("", "Unnamed: 0")]
-    if len(names) < 2 and cells[0]:
-        return False
-    return counts(names) or not re.search(r"\d|\b[ixyz]+\b", " ".join(names), re.IGNORECASE)
+    """Tell whether a row names the strings and the coefficients, or numbers them as pandas does."""
+    keys = [column_key(cell) for cell in cells]
+    numbers = [cell for cell in cells if cell not in ("", "index", "Unnamed: 0")]
+    if len(cells) > 1 and numbers[:1] == ["0"] and counts(numbers):
+        return True
+    return any(map(_PAULI_NAME.fullmatch, keys)) and any(map(_COEFFICIENT_NAME.fullmatch, keys))
 
 
-def _row(cells: list[str]) -> Strings:
-    """A string and its coefficient, in either order. Empty if the cells are anything else."""
-    for label, written in (cells, cells[::-1]) if len(cells) == 2 else ():
-        coefficient = None if _THOUSANDS.fullmatch(written) else to_number(written)
-        # Python reads a lone I or j as the imaginary unit.
-        if _PAULI.fullmatch(label) and coefficient is not None and re.search(r"\d", written):
-            return [(label, coefficient)]
-    return []
+def _read_rows(text: str, name: str) -> Terms:
+    """Read a table with a term in each row."""
+    text = re.sub(r'(?m)^( *"?[IXYZ]+"?) *: *', r"\1 ", text)
+    table = read_table(text, name, TableKind(is_header=_is_header, is_name=_is_text))
+    check_term_count(len(table.rows), name)
+    if _is_header(table.header):
+        table = table.aligned()
+    elif len(table.header) != table.width:
+        table = replace(table, header=[])
+    columns = range(max(min(table.width, 50), len(table.header), 2))
+    strings = max(columns, key=lambda k: sum(map(bool, map(_WORD_CELL.fullmatch, table.cells(k)))))
+    imaginary, qubits = table.column(_IMAGINARY_NAME), table.column(_QUBITS_NAME)
+    others = [
+        k for k in columns if k not in (strings, imaginary, qubits, *table.columns(INDEX_NAME))
+    ]
+    values = table.numbers(_coefficient_column(table, others))
+    if imaginary is not None:
+        values = values + 1j * table.numbers(imaginary)
+    return list(zip(_words(table, strings, qubits), values.tolist(), strict=True))
 
 
-def _plain(text: str) -> str:
-    return plain_spaces(text).replace("−", "-")
+def _coefficient_column(table: Table, candidates: list[int]) -> int:
+    """Return the column that the header calls the coefficients, or else the only one left."""
+    column = table.column(_COEFFICIENT_NAME)
+    if column is not None and column in candidates:
+        for other in candidates:
+            if other != column:
+                notice(f"{table.name}: left out the column '{table.header[other][:40]}'.")
+        return column
+    if len(candidates) == 1:
+        return candidates[0]
+    row = max(table.rows, key=lambda row: len(row.cells))
+    raise InputError(
+        f"{table.name}, line {row.line}: cannot tell the coefficient in "
+        f"'{' '.join(row.cells)[:40]}'. A row is a Pauli string and a number. Further columns need "
+        "a header that names the coefficient."
+    )
 
 
-def _sum(text: str, place: str) -> Strings:
-    strings: Strings = []
-    at = 0
-    while at < len(text) or not strings:
-        term = _TERM.match(text, at)
-        # 0,5 ZZ and Z Z could each be read in two ways.
-        if term is None or (strings and not term[1]):
-            raise InputError(f"{place}: cannot read '{text[at:][:40]}'. {_FORM}")
-        strings.append((term[3], float(term[1] + "1") * complex(term[2] or 1)))
-        at = term.end()
-    return strings
+def _words(table: Table, strings: int, qubits: int | None) -> list[Word]:
+    """Return each row's product of Paulis. The column `qubits` may say where its letters act."""
+    words: list[Word] = []
+    places = [] if qubits is None else table.cells(qubits)
+    for index, cell in enumerate(table.cells(strings)):
+        if (
+            qubits is not None
+            and re.fullmatch(r"[\[(]?[\d, ]*[\])]?", places[index])
+            and places[index]
+        ):
+            numbers = [int(number) for number in re.findall(r"\d{1,9}", places[index])]
+            words.append(indexed_word(cell, numbers, table.place(index, strings)))
+        elif qubits is not None:
+            raise table.refusal(index, qubits, "is not a list of qubits")
+        elif _WORD_CELL.fullmatch(cell):
+            [(word, phase)] = parse_sum(cell, table.place(index, strings), has_lines=False)
+            if phase != 1:
+                raise table.refusal(index, strings, "names a qubit twice")
+            words.append(word)
+        else:
+            raise table.refusal(index, strings, "is not a string of the capitals I, X, Y, Z")
+    return words
+
+
+def _as_strings(terms: Terms, width: int | None, name: str) -> list[tuple[str, complex]]:
+    """Write every word as a string with a letter for each qubit, and qubit 0 on the right."""
+    strings = [word for word, _ in terms if isinstance(word, str) and word.strip("I")]
+    qubits = [word[-1][0] for word, _ in terms if isinstance(word, tuple) and word]
+    if strings and qubits:
+        raise InputError(
+            f"{name} has both strings such as {strings[0][:40]} and terms that number their "
+            "qubits. Write all terms in one way."
+        )
+    if strings:
+        # A lone I is the identity on every qubit, as in PennyLane.
+        identity = "I" * len(strings[0])
+        return [(identity if word in ((), "I") else str(word), value) for word, value in terms]
+    needed = max(qubits, default=0) + 1
+    width = width or needed
+    if needed > width:
+        raise InputError(
+            f"{name} acts on qubit {needed - 1}, but the network's last layer has the qubits 0 to "
+            f"{width - 1}."
+        )
+    if qubits and needed < width:
+        notice(f"{name} names no qubit above {needed - 1}, and is the identity on the others.")
+    written = []
+    for word, value in terms:
+        letters = ["I"] * width
+        for qubit, letter in () if isinstance(word, str) else word:
+            letters[-1 - qubit] = letter
+        written.append(("".join(letters), value))
+    return written

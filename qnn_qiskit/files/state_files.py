@@ -1,5 +1,6 @@
 """Reads a list of states, and works out which way they lie."""
 
+import re
 from dataclasses import replace
 from typing import Literal
 
@@ -17,10 +18,11 @@ from qnn_qiskit.files.content import (
     stacked_first,
     to_number,
 )
-from qnn_qiskit.files.formats import load
+from qnn_qiskit.files.formats import load, read_source
 from qnn_qiskit.files.labels import as_label, label_factors, label_states
 from qnn_qiskit.files.order import QubitOrder, to_qiskit_order
 from qnn_qiskit.files.source import inline_labels
+from qnn_qiskit.files.tables import AMPLITUDES, Table, table_content
 
 StatesIn = Literal["rows", "columns"] | None
 
@@ -84,17 +86,19 @@ def _read(
             labels, dimension, levels, lambda i: f"State {i + 1} of '{source[:40]}'"
         )
         return to_qiskit_order(states, qubit_order, levels), None
-    content = load(source, dimension)
+    content = read_source(source, dimension, AMPLITUDES)
     if isinstance(content, list):
         return fitted(content, source, dimension, levels, from_zero=True), None
+    if isinstance(content, Table):
+        content = _table_cells(content, dimension, levels, stacks)
+    if _is_table_of_labels(content, dimension, levels):
+        if stacks and _means_labels(content, dimension, states_in):
+            return _label_sequences(content, dimension, qubit_order, levels)
+        if _is_quoted(content) and min(content.cells.shape) > 1:
+            notice(f"{content.name}: read its strings as amplitudes, and not as labels.")
     width = dimension.bit_length() - 1
     if not stacks and levels == 2 and width > 2 and content.cells.shape[1:] == (width, 2):
         return _by_qubit(source, dimension, qubit_order), None
-    if stacks and _is_table_of_labels(content):
-        raise InputError(
-            f"{content.name} holds a table of labels. List them one sequence after another, with "
-            "one on each line, and give --length."
-        )
     length = _stacked_length(content, dimension) if stacks else None
     if length:
         cells = np.concatenate(content.cells)
@@ -107,11 +111,74 @@ def _read(
     return to_qiskit_order(states, qubit_order, levels), length
 
 
-def _is_table_of_labels(content: Content) -> bool:
-    if content.cells.dtype.kind not in "OU" or content.cells.squeeze().ndim != 2:
+def _table_cells(table: Table, dimension: int, levels: int, stacks: bool) -> Content:
+    """Return a text table's array. Among sequences of labels, 00, 01, 10 numbers no rows."""
+    if stacks and len({len(row.cells) for row in table.rows}) == 1:
+        content = table.content()
+        if _is_table_of_labels(content, dimension, levels):
+            return content
+    return table_content(table, dimension)
+
+
+def _as_text(content: Content) -> list[str]:
+    """Return every cell as text. JSON's integers were read as floats, and lose their .0 again."""
+    return [f"{cell:g}" if isinstance(cell, float) else str(cell) for cell in content.cells.flat]
+
+
+def _is_quoted(content: Content) -> bool:
+    """Tell whether the cells are strings in a format that could have held them as numbers."""
+    return not content.lines and all(isinstance(cell, str) for cell in content.cells.flat)
+
+
+def _is_table_of_labels(content: Content, dimension: int, levels: int) -> bool:
+    """Tell whether there are several columns, and every cell could be a label of this layer."""
+    cells = content.cells
+    may_be_labels = cells.dtype.kind in "OUiu" or content.may_hold_pairs
+    if cells.ndim != 2 or cells.shape[1] < 2 or not may_be_labels:
         return False
-    cells = set(map(str, content.cells.flat))
-    return all(map(as_label, cells)) and None in map(to_number, cells)
+    written = _as_text(content)
+    labels = {cell: as_label(cell) for cell in set(written)}
+    if any(label and to_number(cell) is None for cell, label in labels.items()):
+        # These are no amplitudes, so a broken cell among them is reported as a label.
+        return 2 * sum(bool(labels[cell]) for cell in written) > len(written)
+    pattern = re.compile(f"[0-{min(levels, 10) - 1}+-]+")
+    return all(
+        label and levels ** len(label) == dimension and pattern.fullmatch(label)
+        for label in labels.values()
+    )
+
+
+def _means_labels(content: Content, dimension: int, states_in: StatesIn) -> bool:
+    """Tell whether a table of labels, if its 0 and 1 also read as numbers, is meant as labels."""
+    cells = set(_as_text(content))
+    if _is_quoted(content) or any(
+        to_number(cell) is None or re.match("0.", cell) for cell in cells
+    ):
+        return True
+    values = content.numbers()
+    if values.shape[1] == dimension and mending.are_normalised(values).all():
+        return False
+    if len(values) == dimension and mending.are_normalised(values.T).all():
+        if states_in is None:
+            raise InputError(
+                f"{content.name} is ambiguous: its 0 and 1 could be labels, with a sequence in "
+                f"each row, or amplitudes, with a state in each column. Say which with {_OPTION}."
+            )
+        return states_in == "rows"
+    notice(f"{content.name}: read its numbers as labels, with a sequence in each row.")
+    return True
+
+
+def _label_sequences(
+    content: Content, dimension: int, qubit_order: QubitOrder, levels: int
+) -> tuple[np.ndarray, int | None]:
+    """Return the states of a table with a sequence of labels in each row, and a row's length.
+
+    A single row is a plain list, which the caller may cut, so it has no length.
+    """
+    count, length = content.cells.shape
+    states = label_states(_as_text(content), dimension, levels, lambda i: content.row(i // length))
+    return to_qiskit_order(states, qubit_order, levels), length if count > 1 else None
 
 
 def _stacked_length(content: Content, dimension: int) -> int | None:

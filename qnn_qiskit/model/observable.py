@@ -10,11 +10,18 @@ import numpy as np
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator, SparseObservable, SparsePauliOp
 
-from qnn_qiskit.errors import InputError
+from qnn_qiskit.errors import InputError, notice
+from qnn_qiskit.files.pauli_sums import check_term_count
 from qnn_qiskit.model.architecture import MAX_LAYER_DIMENSION, Architecture
 from qnn_qiskit.model.targets import Targets
 
 MAX_STRINGS = 10_000
+#: The range of the largest coefficient. Variances hold its square, which must fit in a float.
+_SMALLEST, _LARGEST = 1e-100, 1e100
+#: Beside the largest coefficient, an imaginary part up to this is rounding, and is dropped.
+_IMAGINARY_TOLERANCE = 1e-6
+#: A number this small beside another keeps only a few digits in their sum.
+_ROUNDING = 1e-12
 
 
 class Observable(Targets):
@@ -23,22 +30,7 @@ class Observable(Targets):
 
     def __init__(self, given: Any, count: int) -> None:
         """Equal strings are added up, and their order is ours, so it cannot change a run."""
-        sums: dict[str, complex] = {}
-        for label, coefficient in _listed(given):
-            sums[label] = sums.get(label, 0) + coefficient
-        if len({len(label) for label in sums}) > 1:
-            raise InputError("The observable's Pauli strings are not all of one length.")
-        largest = max(map(abs, sums.values()), default=0)
-        for label, coefficient in sums.items():
-            if not np.isfinite(coefficient) or abs(coefficient.imag) > 1e-9 * largest:
-                raise InputError(
-                    f"An observable needs real, finite coefficients, and {label} has {coefficient}."
-                )
-        self.terms = {label: sums[label].real for label in sorted(sums) if sums[label].real}
-        if not any(set(label) != {"I"} for label in self.terms):
-            raise InputError("The observable is a constant, so there is nothing to measure.")
-        if len(self.terms) > MAX_STRINGS:
-            raise InputError(f"The observable is past the size limit of {MAX_STRINGS:,} strings.")
+        self.terms = _real_terms(_listed(given))
         self.count, self.qubits = count, len(next(iter(self.terms)))
         self.constant = self.terms.get("I" * self.qubits, 0.0)
         # Fingerprints have a fixed tolerance, so these numbers are near 1 in any unit.
@@ -92,17 +84,81 @@ class Observable(Targets):
             )
 
 
+def _real_terms(pairs: list[tuple[str, complex]]) -> dict[str, float]:
+    """Add up equal Pauli strings, and return the real coefficients that are not 0, sorted."""
+    sums: dict[str, complex] = {}
+    for label, coefficient in pairs:
+        sums[label] = sums.get(label, 0) + coefficient
+    if not sums:
+        raise InputError("The observable is empty.")
+    if len({len(label) for label in sums}) > 1:
+        raise InputError("The observable's Pauli strings are not all of one length.")
+    # A large constant must not make room for imaginary parts of the other terms.
+    largest = max((abs(sums[label].real) for label in sums if label.strip("I")), default=0)
+    imaginary = 0.0
+    for label, coefficient in sums.items():
+        scale = max(largest, abs(coefficient.real))
+        if not np.isfinite(coefficient) or abs(coefficient.imag) > _IMAGINARY_TOLERANCE * scale:
+            raise InputError(
+                f"An observable needs real, finite coefficients, and {label} has {coefficient}."
+            )
+        if abs(coefficient.imag) > _ROUNDING * scale:
+            imaginary = max(imaginary, abs(coefficient.imag))
+    terms = {label: sums[label].real for label in sorted(sums) if sums[label].real}
+    if len(terms) > MAX_STRINGS:
+        raise InputError(f"The observable is past the size limit of {MAX_STRINGS:,} strings.")
+    _check_scale(largest, sums.get("I" * len(next(iter(sums))), 0).real)
+    if imaginary:
+        notice(f"The observable looks rounded: dropped imaginary parts of up to {imaginary:.1g}.")
+    return terms
+
+
+def _check_scale(largest: float, constant: float) -> None:
+    """Refuse what floats cannot hold. `largest` is the largest coefficient but the constant."""
+    if not largest:
+        raise InputError("The observable is a constant, so there is nothing to measure.")
+    if not _SMALLEST <= largest <= _LARGEST:
+        raise InputError(
+            f"The observable's largest coefficient, {largest:.3g}, must be from {_SMALLEST:g} to "
+            f"{_LARGEST:g}. Give it in other units."
+        )
+    if largest < _ROUNDING * abs(constant):
+        raise InputError(
+            f"Beside the observable's constant, {constant:.3g}, its other coefficients, of at most "
+            f"{largest:.3g}, would be lost in rounding. Leave the constant out."
+        )
+
+
+def _from_matrix(matrix: Operator | np.ndarray) -> SparsePauliOp:
+    """Expand a matrix in Pauli strings, without the terms that its rounding errors make."""
+    is_single = isinstance(matrix, np.ndarray) and matrix.dtype in (np.float32, np.complex64)
+    try:
+        entries = Operator(matrix).data
+        if not np.isfinite(entries).all():
+            raise InputError("An observable's matrix must hold finite numbers.")
+        # Qiskit drops small coefficients by an absolute tolerance.
+        unit = 2.0 ** min(np.frexp(np.abs(entries).max(initial=0))[1], 1023)
+        terms = SparsePauliOp.from_operator(entries / unit, atol=1e-14, rtol=0)
+    except InputError:
+        raise
+    except (QiskitError, TypeError, ValueError):
+        raise InputError("An observable's matrix must be square, and act on qubits.") from None
+    # Rounding the entries moves a coefficient by at most this, and arithmetic by a few times it.
+    noise = float(np.finfo(np.float32).eps) / 2 if is_single else 1e-14
+    real, imaginary = terms.coeffs.real, terms.coeffs.imag
+    coefficients = real * (abs(real) > noise) + 1j * imaginary * (abs(imaginary) > 16 * noise)
+    kept = np.flatnonzero(coefficients) if coefficients.any() else [0]
+    return SparsePauliOp(terms.paulis[kept], coefficients[kept] * unit)
+
+
 def _listed(given: Any) -> list[tuple[str, complex]]:
+    if isinstance(given, Operator | np.ndarray):
+        given = _from_matrix(given)
+    if isinstance(given, SparseObservable | SparsePauliOp | Mapping | list | tuple):
+        check_term_count(len(given), "The observable")
     if isinstance(given, SparseObservable):
         given = SparsePauliOp.from_sparse_observable(given)
-    elif isinstance(given, Operator | np.ndarray):
-        try:
-            # Qiskit drops small coefficients by an absolute tolerance.
-            matrix = Operator(given).data
-            unit = 2.0 ** np.frexp(np.abs(matrix).max(initial=0))[1]
-            given = SparsePauliOp.from_operator(matrix / unit, atol=1e-14, rtol=0) * unit
-        except (QiskitError, TypeError, ValueError):
-            raise InputError("An observable's matrix must be square, and act on qubits.") from None
+        check_term_count(len(given), "The observable")
     if isinstance(given, SparsePauliOp):
         given = given.to_list()
     pairs = list(given.items()) if isinstance(given, Mapping) else given
@@ -122,4 +178,7 @@ def _listed(given: Any) -> list[tuple[str, complex]]:
             raise InputError(
                 f"Each term must be a string of I, X, Y, Z and a number, got {pair!r}."
             )
-    return [(label, complex(coefficient)) for label, coefficient in pairs]
+    try:
+        return [(label, complex(coefficient)) for label, coefficient in pairs]
+    except OverflowError:
+        raise InputError("An observable needs real, finite coefficients.") from None

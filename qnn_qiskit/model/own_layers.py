@@ -9,6 +9,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 
 from qnn_qiskit.errors import InputError
+from qnn_qiskit.files.circuits import without_final_measurements
 from qnn_qiskit.model.ansatze._circuits import Circuits
 from qnn_qiskit.model.ansatze._gate_sequence import GateSequence
 from qnn_qiskit.model.ansatze._lowering import lowered
@@ -33,6 +34,8 @@ def architecture_of(
         )
     weights: dict[tuple[int, Parameter], int] = {}
     layers, formulas = [], []
+    # By the circuit's identity, so that one which serves many layers gets one notice.
+    unmeasured: dict[int, QuantumCircuit] = {}
     for layer, (before, width) in enumerate(pairwise(sizes)):
         circuit, name = circuits[layer], names[layer]
         if not isinstance(circuit, QuantumCircuit):
@@ -46,7 +49,9 @@ def architecture_of(
         places = {
             p: weights.setdefault((scopes[layer], p), len(weights)) for p in circuit.parameters
         }
-        operations, own = lowered(circuit, name, places)
+        if id(circuit) not in unmeasured:
+            unmeasured[id(circuit)] = without_final_measurements(circuit, name)
+        operations, own = lowered(unmeasured[id(circuit)], name, places)
         layers.append(GateSequence(before, width, operations))
         formulas.append(own)
     tying = Tying(tuple(parameter.name for _, parameter in weights), tuple(formulas))

@@ -100,8 +100,8 @@ def test_the_hemispheres_are_learnt():
     [
         ("--observable '0.5*zz'", "capital"),
         ("--observable 'Z Z'", "cannot read 'Z'"),
-        ("--observable 'ZZ - 1'", "cannot read '- 1'"),
-        ("--observable '1j*ZZ'", "cannot read"),
+        ("--observable 'ZZ -'", "not complete"),
+        ("--observable '1j*ZZ'", "real, finite"),
         ("--observable ''", "empty"),
         ("--observable Z", "acts on 1 qubits"),
         ("--observable comma.csv", "line 1"),

@@ -103,6 +103,8 @@ def test_a_run_keeps_its_memory_for_other_sequences():
         assert kept == said
 
 
-def test_a_table_of_labels_is_refused_with_the_remedy(tmp_path):
+def test_a_table_of_labels_has_a_sequence_in_each_row(tmp_path):
     (tmp_path / "labels.json").write_text(json.dumps([["0", "1", "+"], ["1", "1", "0"]]))
-    assert "table of labels" in qnn("evaluate --widths 2,2 --delay 1 --inputs labels.json").err
+    line = "evaluate --widths 2,2 --delay 1 --backend exact --inputs"
+    listed = qnn_json(f"{line} 0,1,+,1,1,0 --length 3")
+    assert qnn_json(f"{line} labels.json")["cost"] == pytest.approx(listed["cost"])

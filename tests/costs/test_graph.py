@@ -198,7 +198,7 @@ def test_a_graph_comes_from_a_file(text, tmp_path):
 
 @pytest.mark.parametrize(
     "text",
-    ["O,1\n1,2\n", "weight,from,to\n2,1,3\n", "0 1 2\n1 0 3\n", "1 1\n", "0.5 1\n", "0 1 -1\n"],
+    ["O,1\n1,2\n", "year,from,to\n2,1,3\n", "0 1 2\n1 0 3\n", "1 1\n", "0.5 1\n", "0 1 -1\n"],
 )
 def test_a_doubtful_list_of_edges_is_refused(text, tmp_path):
     (tmp_path / "edges.txt").write_text(text)

@@ -96,7 +96,7 @@ def test_a_folder_knows_its_observable(tmp_path):
         ({"XZ": 1, "X": 1}, {}, "one length"),
         ({"XA": 1}, {}, "I, X, Y, Z"),
         ({"II": 1}, {}, "constant"),
-        ({}, {}, "constant"),
+        ({}, {}, "empty"),
         (3, {}, "SparsePauliOp or a dict"),
         ({"X": 1}, {}, "acts on 1 qubits"),
         (H2, {"cost": "fidelity"}, "needs states"),

@@ -232,7 +232,7 @@ def conditional():
 @pytest.mark.parametrize(
     ("layers", "words"),
     [
-        (circuit(2, ("measure", 0, 0)), "has a measure"),
+        (circuit(2, ("measure", 0, 0), ("x", 0)), "has a measure"),
         (circuit(2, ("reset", 1)), "has a reset"),
         (circuit(2, ("initialize", [0, 1], 1)), "has a reset"),
         (conditional(), "control flow"),

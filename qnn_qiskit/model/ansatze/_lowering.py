@@ -40,7 +40,9 @@ def lowered(
     if circuit.layout and circuit.layout.final_index_layout() != list(range(circuit.num_qubits)):
         raise InputError(f"{name} was transpiled onto other qubits. Give it as it was before that.")
     operations, formulas = [], []
-    for gate, qubits, angles in _opened(circuit, range(circuit.num_qubits), Rebuilder(name), 0):
+    # Opening every gate checks the size limit, which must come before the slow work on formulas.
+    gates = list(_opened(circuit, range(circuit.num_qubits), Rebuilder(name), 0))
+    for gate, qubits, angles in gates:
         if any(map(is_free, angles)):
             operations.append(LayerOperation(gate, qubits, None))
             formulas.append(_formula(angles[0], name, places))
