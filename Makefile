@@ -1,13 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
+OLDEST ?= .venv-oldest
 
-.PHONY: demo test lint api circuits benchmarks
+.PHONY: demo test test-oldest lint api circuits benchmarks
 
 demo: .venv/installed
 	$(BIN)/qnn train
 
 test: .venv/installed-dev
 	$(BIN)/pytest -q -n 2 --dist worksteal
+
+test-oldest: $(OLDEST)/installed
+	$(OLDEST)/bin/python -m pytest -q tests/training/test_gradients.py \
+		tests/training/test_by_weights.py tests/ml tests/model/test_own_layers.py tests/exact
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -24,6 +29,12 @@ benchmarks: .venv/installed-benchmarks
 	for name in aer_gradient exact_engine wide_engine noisy_gradient machine_learning memory convergence tomography pan recurrent wide_training wide_aer soak; do \
 		$(BIN)/python -m benchmarks.$$name || exit; \
 	done
+
+$(OLDEST)/installed: pyproject.toml tests/oldest_versions.py
+	$(PYTHON) -m venv $(OLDEST)
+	$(PYTHON) tests/oldest_versions.py > $(OLDEST)/requirements.txt
+	$(OLDEST)/bin/python -m pip install -q -r $(OLDEST)/requirements.txt pytest -e .
+	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -93,7 +93,8 @@ def test_each_part_imports_only_from_those_above_it():
         allowed = order[: order.index(path.relative_to(ROOT).parts[1]) + 1]
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("qnn_qiskit"):
-                assert node.module.split(".")[1] in allowed, path
+                parts = {f"{node.module}.{alias.name}".split(".")[1] for alias in node.names}
+                assert parts <= set(allowed), path
 
 
 def test_no_modules_import_each_other_in_a_circle():

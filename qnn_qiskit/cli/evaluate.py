@@ -1,5 +1,6 @@
 """`qnn evaluate`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,7 +8,6 @@ import typer
 
 from qnn_qiskit.cli.flags import Json, with_flags
 from qnn_qiskit.cli.printing import print_facts, print_json
-from qnn_qiskit.errors import InputError
 from qnn_qiskit.experiments.experiment import Start
 from qnn_qiskit.experiments.task_options import Task
 from qnn_qiskit.training.settings import CostOptions
@@ -29,23 +29,16 @@ def evaluate(
     from qnn_qiskit.costs import COSTS
     from qnn_qiskit.costs._estimate import shown
     from qnn_qiskit.experiments.loading import load_source
-    from qnn_qiskit.experiments.running import folder_of
-    from qnn_qiskit.experiments.starts import starting_network
-    from qnn_qiskit.experiments.tasks import task_pairs
-    from qnn_qiskit.training.evaluate import evaluation_identity, measure
+    from qnn_qiskit.experiments.running import evaluation_of, resumed_or_new
+    from qnn_qiskit.training.evaluate import measure
 
     # A file's `out` is the training run's folder, not this measurement's.
-    experiment = load_source(source, {"out": None} | flags)
-    network = starting_network(experiment)
-    pairs, test_pairs = task_pairs(experiment, network.architecture)
-    measured = test_pairs if test else pairs
-    if measured is None:
-        raise InputError("--test needs test pairs: give --test-inputs and --test-targets.")
-    options, folder = experiment.cost_options, None
+    load = partial(load_source, source, {"out": None} | flags)
+    network, pairs, test_pairs, measured, options, folder = resumed_or_new(
+        load, partial(evaluation_of, test=test)
+    )
     # A graph's test pairs are plain states, with a cost of their own.
     alike = measured.targets.what == pairs.targets.what
-    if experiment.out or options.kind == "ibm":
-        folder = folder_of(experiment, evaluation_identity(network, measured, options))
     estimate = measure(network, measured, options, folder)
     chosen = COSTS[estimate.cost_name if alike else pairs.targets.usual_costs[0]]
     cost = chosen.value(network, pairs)

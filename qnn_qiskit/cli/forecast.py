@@ -8,6 +8,7 @@ import typer
 from qnn_qiskit.cli.flags import Json, with_flags
 from qnn_qiskit.cli.printing import print_facts, print_json, print_table, progress, text_of
 from qnn_qiskit.cli.train import File
+from qnn_qiskit.errors import InputError, notice
 from qnn_qiskit.experiments.experiment import Experiment
 
 if TYPE_CHECKING:
@@ -36,6 +37,7 @@ def forecast(
     """Forecast what `qnn train` would take with these flags. With --target, rehearse it."""
     from qnn_qiskit.experiments.loading import load
     from qnn_qiskit.experiments.planning import forecast_of, rehearsal_of
+    from qnn_qiskit.resources.forecast import refusal_notice
     from qnn_qiskit.resources.precision import shot_noise
     from qnn_qiskit.training.advice import cheaper_way
 
@@ -48,6 +50,8 @@ def forecast(
         report["rehearsal"] = asdict(rehearsal_of(experiment, plan, seeds))
     if compare:
         report["methods"] = _methods(experiment, seeds)
+    if counted.refused:
+        notice(refusal_notice(counted.refused))
     if as_json:
         print_json(report)
         return
@@ -66,7 +70,6 @@ def forecast(
 
 
 def _methods(experiment: Experiment, seeds: int) -> list[dict[str, Any]]:
-    from qnn_qiskit.errors import InputError
     from qnn_qiskit.experiments.planning import forecast_of, other_methods, rehearsal_of
 
     rows = []
@@ -82,7 +85,9 @@ def _methods(experiment: Experiment, seeds: int) -> list[dict[str, Any]]:
                     for key in ("two_qubit_gates", "steps", "shots", "qpu_seconds")
                 }
                 row["ansatz"] = plan.architecture.ansatz.name
-                if other.target is not None:
+                if forecast.refused:
+                    row["refused"] = forecast.refused
+                elif other.target is not None:
                     advance(done / len(others), f"rehearsing {row['ansatz']} with {other.gradient}")
                     row["rehearsal"] = asdict(rehearsal_of(other, plan, seeds))
             except InputError as reason:
@@ -130,6 +135,7 @@ def _print_forecast(forecast: "Forecast") -> None:
         "QPU seconds": _range(forecast.least_qpu_seconds, forecast.qpu_seconds),
         "share of the free plan": f"{text_of(100 * forecast.free_plan_share)}%",
         "price": forecast.price,
+        "can be trained": False if forecast.refused else None,
     }
     ceiling = ", if auto shots grow at every step" if forecast.least_shots < forecast.shots else ""
     print_facts(run, "The run" + ceiling)

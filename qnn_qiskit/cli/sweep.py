@@ -20,10 +20,12 @@ def sweep(
     as_json: Json = False,
 ) -> None:
     """Run many experiments into a CSV and a figure. The same command again resumes."""
-    from qnn_qiskit.experiments.earlier import earlier_file, is_earlier, say_earlier
     from qnn_qiskit.experiments.loading import bundled, read_values
+    from qnn_qiskit.experiments.running import announce_old_folder
     from qnn_qiskit.experiments.sweep_file import Sweep
     from qnn_qiskit.experiments.sweeping import run_sweep
+    from qnn_qiskit.migrations import OLD_VERSIONS
+    from qnn_qiskit.training.folder import RunFolder
 
     if file is None:
         tables = {name: read_values(path).get("sweep") for name, path in bundled().items()}
@@ -33,9 +35,9 @@ def sweep(
     loaded = Sweep.load(file)
     name = file.stem if file.suffix.lower() == ".toml" else file.name
     out = out or Path(loaded.base.get("out", Path("sweeps", name)))
-    if is_earlier(out) and (earlier := earlier_file(file)):
-        say_earlier(out)
-        loaded = Sweep.load(earlier)
+    if (version := RunFolder(out).version()) and version in OLD_VERSIONS:
+        announce_old_folder(out)
+        loaded = Sweep.load(file, version)
     with progress() as advance:
         means = run_sweep(
             loaded,

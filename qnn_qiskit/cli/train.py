@@ -1,5 +1,6 @@
 """`qnn train`."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -22,11 +23,10 @@ File = Annotated[
 @with_flags(Experiment.model_fields)
 def train(file: File = None, as_json: Json = False, **flags: Any) -> None:
     """Train a network. The same command again resumes it."""
-    from qnn_qiskit.experiments.earlier import earlier_run
     from qnn_qiskit.experiments.loading import load
-    from qnn_qiskit.experiments.running import in_its_folder
+    from qnn_qiskit.experiments.running import in_its_folder, resumed_or_new
 
-    run = earlier_run(file, flags) or in_its_folder(load(file, flags))
+    run = resumed_or_new(partial(load, file, flags), in_its_folder)
     assert run.folder
     with progress() as advance:
         result = run.to_the_end(lambda row, _: advance(_done(run.plan, row), _line(row)))

@@ -6,34 +6,77 @@ from typing import Any
 from qnn_qiskit.errors import InputError
 from qnn_qiskit.experiments.experiment import Experiment
 from qnn_qiskit.experiments.layers import layers_architecture
+from qnn_qiskit.experiments.running import read_task
 from qnn_qiskit.experiments.starts import start_of, starting_network
 from qnn_qiskit.experiments.task_options import SOURCES
 from qnn_qiskit.experiments.tasks import pair_count, task_pairs
 from qnn_qiskit.model.ansatze import ANSATZE
 from qnn_qiskit.model.architecture import Architecture
+from qnn_qiskit.model.network import Network
 from qnn_qiskit.model.pairs import Pairs
-from qnn_qiskit.resources.forecast import Forecast, forecast
+from qnn_qiskit.resources.forecast import Forecast, forecast, size_refusal
 from qnn_qiskit.resources.rehearsal import Rehearsal, rehearsal, seed_range
 from qnn_qiskit.training.advice import FITTED
+from qnn_qiskit.training.checks import for_start, matched
 from qnn_qiskit.training.gradients import GRADIENTS
 from qnn_qiskit.training.plan import Plan
 
 
 def forecast_of(experiment: Experiment, price_per_minute: float | None) -> tuple[Forecast, Plan]:
-    shape = Architecture.of(
-        experiment.widths,
-        experiment.ansatz,
-        experiment.connections,
-        experiment.levels,
-        experiment.shared_weights,
-    )
-    if experiment.init:
-        shape = starting_network(experiment).architecture
-    elif experiment.layers:
-        shape = layers_architecture(experiment.layers, experiment.widths)
-    drawn = not (experiment.init or experiment.layers) and start_of(experiment) == "random"
-    settings = experiment.settings.starting(drawn)
-    return forecast(shape, _pairs(experiment, shape), settings, price_per_minute)
+    """Return the forecast of `qnn train` for this experiment, and the plan that was counted.
+
+    The pairs are made as training makes them, so that what it refuses is refused. Only random
+    pairs that are too large or too many to make are merely counted.
+    """
+    architecture, network = _architecture_and_network(experiment)
+    pairs: Pairs | int
+    test_pairs, refused = None, None
+    try:
+        architecture.check_size()
+        experiment, pairs, test_pairs = read_task(experiment, architecture, experiment.takes_shots)
+        pairs, test_pairs = matched(pairs, test_pairs)
+        for scored in filter(None, (pairs, test_pairs)):
+            scored.check_fit(architecture)
+    except InputError as error:
+        if not _has_countable_pairs(experiment):
+            raise
+        pairs, refused = pair_count(experiment, architecture), size_refusal(error)
+    if network:
+        settings = for_start(experiment.settings, network)
+    else:
+        settings = experiment.settings.with_depth_scaling(start_of(experiment) != "random")
+    return forecast(architecture, pairs, settings, price_per_minute, None, test_pairs, refused)
+
+
+def _architecture_and_network(experiment: Experiment) -> tuple[Architecture, Network | None]:
+    """Return the starting network too, unless it would have to be drawn and is too large."""
+    if not (experiment.init or experiment.layers):
+        architecture = Architecture.of(
+            experiment.widths,
+            experiment.ansatz,
+            experiment.connections,
+            experiment.levels,
+            experiment.shared_weights,
+        )
+        if architecture.too_large:
+            return architecture, None
+    try:
+        network = starting_network(experiment)
+    except InputError as error:
+        if experiment.init:
+            raise
+        size_refusal(error)
+        if experiment.layers:
+            architecture = layers_architecture(experiment.layers, experiment.widths)
+        return architecture, None
+    return network.architecture, network
+
+
+def _has_countable_pairs(experiment: Experiment) -> bool:
+    """Return whether the pairs are random states, for which their number can stand."""
+    from_files = any(getattr(experiment, key) for key in SOURCES)
+    special = experiment.is_recurrent or experiment.has_graph or experiment.task == "hemispheres"
+    return not (from_files or special)
 
 
 def rehearsal_of(experiment: Experiment, plan: Plan, seeds: int) -> Rehearsal:
@@ -65,22 +108,3 @@ def other_methods(experiment: Experiment) -> Iterator[Experiment]:
 
 def _default_first(key: str, names: tuple[str, ...]) -> list[str]:
     return sorted(names, key=lambda name: name != Experiment.model_fields[key].default)
-
-
-def _pairs(experiment: Experiment, shape: Architecture) -> Pairs | int:
-    """A count stands for random pure pairs, which may be too large or too many to make."""
-    from_files = any(getattr(experiment, key) for key in SOURCES) or experiment.task in (
-        "hemispheres",
-        "ising",
-    )
-    from_files = from_files or experiment.is_recurrent or experiment.has_graph
-    mixed = experiment.task == "channel" or shape.widths[0] > shape.widths[-1]
-    if not (from_files or (mixed and not shape.too_large)):
-        return pair_count(experiment, shape)
-    try:
-        shape.check_size()
-    except InputError:
-        if from_files and experiment.task != "ising":
-            raise
-        return pair_count(experiment, shape)
-    return task_pairs(experiment, shape)[0]

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from qnn_qiskit.errors import notice
 from qnn_qiskit.experiments.experiment import Experiment
 from qnn_qiskit.files.class_labels import read_labels
 from qnn_qiskit.files.observables import read_observable
@@ -30,7 +31,11 @@ def labelled_pairs(
     sources += [(experiment.test_inputs, experiment.test_labels)] * bool(experiment.test_labels)
     inputs = [States.of(read_inputs(str(source)), "inputs") for source, _ in sources]
     labels = [read_labels(str(s), len(each)) for (_, s), each in zip(sources, inputs, strict=True)]
-    count = max(Classes(each).count for each in labels)
+    count = max(Classes(numbers, experiment.classes).count for numbers in labels)
+    inherited = experiment.inherited.get("classes", count)
+    if count > inherited:
+        notice(f"The run has {inherited} classes, but these labels have {count}, which are used.")
+    count = max(count, inherited)
     training, *test = (
         Pairs.from_labels(*both, classes=count) for both in zip(labels, inputs, strict=True)
     )

@@ -8,8 +8,8 @@ from qnn_qiskit.backends.simulators.fake import fake_backend
 from qnn_qiskit.circuits.cost import layers_circuit, network_circuit
 from qnn_qiskit.errors import InputError, notice
 from qnn_qiskit.experiments.experiment import Experiment
+from qnn_qiskit.experiments.running import read_task
 from qnn_qiskit.experiments.starts import starting_network
-from qnn_qiskit.experiments.tasks import task_pairs
 from qnn_qiskit.training.checks import with_cost
 
 
@@ -24,7 +24,7 @@ def circuit_of(
         if device or unbound:
             raise InputError("--network-only gives a bound circuit for no device in particular.")
         return layers_circuit(shape, None) if boxes else network_circuit(network)
-    pairs = task_pairs(experiment, shape)[0]
+    experiment, pairs, _ = read_task(experiment, shape, takes_shots=False)
     pairs.check_fit(shape)
     options, measurement = with_cost(experiment.cost_options, False, shape, pairs)
     if options.fidelity != experiment.fidelity:

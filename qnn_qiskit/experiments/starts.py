@@ -14,7 +14,7 @@ def start_of(experiment: Experiment) -> str:
     """Passing the state on is a poor start where part of it must be discarded, and a shallow
     network has no plateau to make up for that. With a memory it is a delay line, which would
     answer a delay task before any training."""
-    if experiment.start or experiment.version == 1 or experiment.delay:
+    if experiment.start or experiment.delay:
         return experiment.start or "random"
     shape = Architecture.of(experiment.widths)
     others = experiment.targets or experiment.channel or experiment.labels or experiment.observable

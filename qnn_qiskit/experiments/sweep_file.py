@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from qnn_qiskit import migrations
 from qnn_qiskit.backends.options import SPELLINGS, Options, respelt
 from qnn_qiskit.errors import InputError, suggestion
 from qnn_qiskit.experiments.experiment import Experiment
@@ -93,10 +94,12 @@ class Sweep:
     table: Table
     #: Where the files are that `values` name.
     folder: Path
+    #: The format version whose defaults apply, if the sweep is being resumed.
+    begun_in: int = migrations.VERSION
 
     @classmethod
-    def load(cls, file: Path) -> "Sweep":
-        file = locate(file)
+    def load(cls, file: Path, begun_in: int = migrations.VERSION) -> "Sweep":
+        file = locate(file, begun_in)
         base = read_values(file)
         table = base.pop("sweep", None)
         if not isinstance(table, dict):
@@ -105,8 +108,8 @@ class Sweep:
             )
         parsed = Table.parse(table)
         series = [with_absolute_paths(each, file.absolute().parent) for each in parsed.series]
-        folder = Path.cwd() if base["version"] == 1 else file.absolute().parent
-        return cls(base, parsed.model_copy(update={"series": series}), folder)
+        folder = migrations.sweep_values_folder(file, base["version"])
+        return cls(base, parsed.model_copy(update={"series": series}), folder, begun_in)
 
     def points(self) -> list[Point]:
         table, points = self.table, []
@@ -114,7 +117,7 @@ class Sweep:
             changes = {key: value for key, value in series.items() if key != "label"}
             for v, x in enumerate(table.values or [None]):
                 varied = with_absolute_paths({} if x is None else {table.x: x}, self.folder)
-                first = assemble(_with_widths(self.base | changes | varied))
+                first = assemble(_with_widths(self.base | changes | varied), self.begun_in)
                 if not first.repeatable:
                     raise InputError(
                         "A sweep runs on simulators. On IBM, use `qnn train` for each run."
@@ -130,7 +133,7 @@ class Sweep:
         """The point's network and task, with training settings of its own."""
         if self.table.pretrain is None:
             return None
-        training = set(experiment.settings.model_fields_set) - {"seed", "version"}
+        training = set(experiment.settings.model_fields_set) - {"seed", "depth_scaling"}
         shared = experiment.model_dump(exclude=training, exclude_unset=True)
         return Experiment.parse(shared | respelt(self.table.pretrain))
 

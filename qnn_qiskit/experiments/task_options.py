@@ -32,6 +32,9 @@ class Task(Options):
     )
     labels: str | None = Field(None, description="The inputs' classes, from 0: FILE or 0,1,1.")
     test_labels: str | None = Field(None, description="The test inputs' classes.")
+    classes: int | None = Field(
+        None, ge=2, description="How many classes there are. Default: as many as the labels show."
+    )
     memory: int | None = Field(
         None, ge=0, description="Make the network recurrent: it keeps this many qubits in time."
     )
@@ -173,6 +176,7 @@ _NEEDS = (
     ("targets", "inputs"),
     ("test_targets", "test_inputs"),
     ("labels", "inputs"),
+    ("classes", "labels"),
     ("graph", "targets"),
     ("supervised", "graph"),
     ("test_labels", "labels"),

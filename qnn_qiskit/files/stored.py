@@ -10,12 +10,11 @@ from typing import Any
 
 from qnn_qiskit.errors import InputError
 from qnn_qiskit.files.atomic import write_atomically
-
-#: What is written. Each version so far only added fields, whose defaults mean what it did before.
-VERSION = 2
+from qnn_qiskit.migrations import VERSION, check_version, migrate
 
 
 def write_stored(path: Path, kind: str, content: dict[str, Any], indent: int | None = None) -> None:
+    """Write `content` as JSON, marked with its kind, such as "network", and today's version."""
     stored = {"format": f"qnn-{kind}", "version": VERSION, **content}
     write_atomically(path, json.dumps(stored, indent=indent, allow_nan=False) + "\n")
 
@@ -40,6 +39,7 @@ def _inert(value: Any) -> Any:
 
 
 def read_stored(path: Path, kind: str) -> dict[str, Any]:
+    """Return the content of a JSON file of this kind, in today's format whatever its version."""
     try:
         stored = json.loads(path.read_bytes())
     except OSError as error:
@@ -48,21 +48,18 @@ def read_stored(path: Path, kind: str) -> dict[str, Any]:
         raise InputError(f"{path} is damaged, or is not JSON.") from None
     if not isinstance(stored, dict) or stored.pop("format", None) != f"qnn-{kind}":
         raise InputError(f"{path} is not a qnn {kind} file.")
-    check_version(path, stored.pop("version", None))
-    return stored
+    version = stored.pop("version", None)
+    check_version(path, version)
+    try:
+        return migrate(kind, stored, int(version))
+    except (KeyError, TypeError, IndexError):
+        raise InputError(f"{path} is damaged.") from None
 
 
 def version_of(path: Path) -> int | None:
-    """None for anything that is not one of our files."""
+    """Return the version that a file was written in, or None if it is not one of our files."""
     try:
-        return json.loads(path.read_bytes())["version"]
+        stored = json.loads(path.read_bytes())
+        return stored["version"] if str(stored["format"]).startswith("qnn-") else None
     except (OSError, ValueError, RecursionError, KeyError, TypeError):
         return None
-
-
-def check_version(path: Path, version: object) -> None:
-    if isinstance(version, bool) or version not in range(1, VERSION + 1):
-        raise InputError(
-            f"{path} has format version {version!r}, and this release reads versions 1 to "
-            f"{VERSION}. Upgrade qnn-qiskit."
-        )

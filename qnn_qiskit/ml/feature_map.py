@@ -5,6 +5,7 @@ gradient by the inputs, whatever expressions the circuit holds.
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,8 @@ from qiskit.transpiler.passes import RemoveBarriers
 from scipy import sparse
 
 from qnn_qiskit.errors import InputError
+from qnn_qiskit.model.ansatze._lowering import formula_of
+from qnn_qiskit.model.formula import Formula
 
 _AXES = {f"r{axis}": Pauli(axis.upper()).to_matrix() for axis in "xyz"}
 _GATES = [*_AXES, "h", "cx"]
@@ -65,8 +68,13 @@ class FeatureMap:
         return len(self._expressions)
 
     def angles(self, samples: np.ndarray) -> np.ndarray:
-        """`[sample, angle]`."""
-        return self._evaluated(self._expressions, samples, "an angle")
+        """Return the rotations' angles in radians, as `[sample, angle]`."""
+        table = np.empty((len(samples), self.angle_count), dtype=complex)
+        for row, sample in enumerate(samples.tolist()):
+            values = dict(zip(self.inputs, sample, strict=True))
+            table[row] = [_value(expression, values) for expression in self._expressions]
+        _check_real(table, samples, "an angle")
+        return table.real
 
     def circuit(self, angles: Sequence[Parameter]) -> QuantumCircuit:
         """With a parameter of its own for each angle."""
@@ -94,16 +102,22 @@ class FeatureMap:
     ) -> np.ndarray:
         """`[sample, output, input]`, where `means` turns rows of angles into rows of outputs."""
         angles, total = self.angles(samples), np.zeros((len(samples), outputs, len(self.inputs)))
-        for expression, shift in zip(self._expressions, np.eye(self.angle_count), strict=True):
-            try:
-                derivatives = [expression.gradient(each) for each in self.inputs]
-            except RuntimeError:
-                raise InputError(f"Qiskit cannot differentiate the angle {expression}.") from None
-            by_inputs = self._evaluated(derivatives, samples, "an angle's derivative")
+        for formula, shift in zip(self._formulas, np.eye(self.angle_count), strict=True):
+            by_inputs = np.zeros((len(samples), len(self.inputs)))
+            for index, derivative in formula.at(np.asarray(samples, float))[1].items():
+                by_inputs[:, index] = derivative
+            _check_real(by_inputs, samples, "an angle's derivative")
             shifted = np.vstack([angles + np.pi / 2 * shift, angles - np.pi / 2 * shift])
             up, down = np.split(means(shifted), 2)
             total += (up - down)[:, :, None] / 2 * by_inputs[:, None, :]
         return total
+
+    @cached_property
+    def _formulas(self) -> list[Formula]:
+        """The angles as formulas of our own. Qiskit's derivatives cannot be trusted: up to 2.4,
+        that of a power such as (3x)² lacks the chain rule's factor."""
+        indices = {parameter: index for index, parameter in enumerate(self.inputs)}
+        return [formula_of(angle, "The feature map", indices) for angle in self._expressions]
 
     def _check_equal(self, circuit: QuantumCircuit) -> None:
         """The transpiler turns an evolution into a product formula, which may be another gate."""
@@ -119,19 +133,16 @@ class FeatureMap:
                 "terms that do not commute. Decompose it first, to say which gates you mean."
             )
 
-    def _evaluated(self, expressions: list[Any], samples: np.ndarray, what: str) -> np.ndarray:
-        table = np.empty((len(samples), len(expressions)), dtype=complex)
-        for row, sample in enumerate(samples.tolist()):
-            values = dict(zip(self.inputs, sample, strict=True))
-            table[row] = [_value(each, values) for each in expressions]
-        wrong = (~np.isfinite(table) | (abs(table.imag) > 1e-12)).any(axis=1)
-        if wrong.any():
-            row = int(wrong.argmax())
-            raise InputError(
-                f"For sample {row}, {samples[row].tolist()}, {what} of the feature map is not a "
-                "finite real number."
-            )
-        return table.real
+
+def _check_real(table: np.ndarray, samples: np.ndarray, what: str) -> None:
+    """Refuse the first sample whose row of `table` is not finite and real."""
+    wrong = (~np.isfinite(table) | (abs(table.imag) > 1e-12)).any(axis=1)
+    if wrong.any():
+        row = int(wrong.argmax())
+        raise InputError(
+            f"For sample {row}, {samples[row].tolist()}, {what} of the feature map is not a "
+            "finite real number."
+        )
 
 
 def _value(expression: Any, values: dict[Parameter, float]) -> complex:

@@ -25,6 +25,8 @@ class Classes(Targets):
             raise InputError(
                 f"labels must be a list of whole numbers from 0 to {MAX_LAYER_DIMENSION - 1}."
             )
+        if isinstance(count, Integral) and int(count) > MAX_LAYER_DIMENSION:
+            raise InputError(f"There can be {MAX_LAYER_DIMENSION} classes at most, got {count}.")
         if count is not None and not (isinstance(count, Integral) and count > given.max()):
             raise InputError(
                 f"classes must be a whole number above the last label, {given.max():.0f}, "

@@ -23,6 +23,8 @@ from qnn_qiskit.model.seeds import stream
 from qnn_qiskit.model.states import States
 
 MAX_CHANNEL_DIMENSION = 2**10
+# A pass-through layer keeps over 0.99 of a trace distance, and a random one about 0.5 to 0.85.
+_KEPT_BY_A_PASSING_LAYER = 0.9
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,8 +40,6 @@ class Network:
     values: tuple[np.ndarray, ...]
     #: The weights that the values were made from, since values need not tell them.
     _source: np.ndarray | None = None
-    #: Whether `random` made it.
-    _is_random: bool = False
 
     def __post_init__(self) -> None:
         for value in self.values:
@@ -67,7 +67,7 @@ class Network:
         architecture.check_size()
         rng = stream(seed, "network")
         values = tuple(ANSATZE[ansatz].random(each, rng) for each in architecture.perceptrons)
-        return cls(architecture, architecture.weights.agreeing(values), _is_random=True)
+        return cls(architecture, architecture.weights.agreeing(values))
 
     @classmethod
     def pass_through(
@@ -263,8 +263,28 @@ def check_start(start: str) -> None:
         raise InputError(f"start must be one of {', '.join(STARTS)}, got {start!r}.")
 
 
-def is_random(network: Network) -> bool:
-    return network._is_random
+def passes_state_on(network: Network) -> bool:
+    """Return whether some two inputs can still be told apart at the output.
+
+    That is so after a pass-through start and in a trained network, while a deep random network
+    forgets its input. A few rounds in turn find the best measurement for two inputs, and the best
+    two inputs for that measurement. The network's layers must fit in memory as dense matrices.
+    """
+    layers = network._kraus()
+    states = np.eye(network.architecture.dimensions[0])
+    for _ in range(3):
+        matrix = np.outer(states[-1], states[-1].conj()) - np.outer(states[0], states[0].conj())
+        for operators in layers:
+            matrix = np.tensordot(operators @ matrix, operators.conj(), axes=([0, 2], [0, 2]))
+        values, vectors = np.linalg.eigh(matrix)
+        matrix = (vectors * np.sign(values)) @ vectors.conj().T
+        for operators in reversed(layers):
+            matrix = np.tensordot(operators.conj(), matrix @ operators, axes=([0, 1], [0, 1]))
+        values, vectors = np.linalg.eigh(matrix)
+        states = vectors.T
+    trace_distance = (values[-1] - values[0]) / 2
+    # The floor keeps rounding errors from deciding for hundreds of layers.
+    return bool(trace_distance > max(_KEPT_BY_A_PASSING_LAYER ** len(layers), 1e-9))
 
 
 def isometries_of(network: Network) -> list[list[np.ndarray]]:

@@ -16,9 +16,10 @@ from qnn_qiskit.circuits.layers import check_compilable
 from qnn_qiskit.circuits.term import GateCounts
 from qnn_qiskit.errors import InputError, notice
 from qnn_qiskit.model.architecture import Architecture
-from qnn_qiskit.model.network import Network, check_start, is_random
+from qnn_qiskit.model.network import Network, check_start
 from qnn_qiskit.model.pairs import Pairs
-from qnn_qiskit.training.checks import check_method, with_cost
+from qnn_qiskit.model.states import check_count
+from qnn_qiskit.training.checks import check_method, check_run, for_start, with_cost
 from qnn_qiskit.training.keywords import TrainKeywords, showing_options, with_backend_named
 from qnn_qiskit.training.plan import Plan
 from qnn_qiskit.training.settings import Settings
@@ -57,6 +58,8 @@ class Forecast:
     #: The mean over the tiles.
     signal_loss: float | None = None
     tiles: int = 1
+    #: Why `train` would refuse this run as too large. None if it can be trained.
+    refused: str | None = None
 
 
 @showing_options
@@ -74,18 +77,36 @@ def estimate_resources(
     Widths (with `ansatz`) can stand for the network and a count for the pairs, so a network may
     be far too large to simulate. "ibm:NAME" uses the calibration that comes with IBM's client.
 
+    What `train` would refuse is refused here too, with one exception. A run that is only too large
+    still gets its forecast, with a notice, and with the reason in `refused`.
+
     Args:
         ansatz: The kind of perceptron, where widths stand for the network.
         start: "random" or "pass-through", where widths stand for the network.
         price_per_minute: Of QPU time, for the forecast's `price`.
     """
     check_start(start)
-    at_random = is_random(network) if isinstance(network, Network) else start == "random"
-    settings = Settings.parse(with_backend_named(options)).starting(at_random)
-    shape = (
-        network.architecture if isinstance(network, Network) else Architecture.of(network, ansatz)
-    )
-    return forecast(shape, pairs, settings, price_per_minute, options.get("backend"))[0]
+    settings = Settings.parse(with_backend_named(options))
+    if isinstance(network, Network):
+        architecture, settings = network.architecture, for_start(settings, network)
+    else:
+        architecture = Architecture.of(network, ansatz)
+        settings = settings.with_depth_scaling(start != "random")
+    counted = forecast(architecture, pairs, settings, price_per_minute, options.get("backend"))[0]
+    if counted.refused:
+        notice(refusal_notice(counted.refused))
+    return counted
+
+
+def refusal_notice(reason: str) -> str:
+    return f"This is only a count of resources, and the run cannot be trained. {reason}"
+
+
+def size_refusal(error: InputError) -> str:
+    """Return the message of a refusal for size, which a forecast outlives. Raise any other."""
+    if "size limit" not in str(error):
+        raise error
+    return str(error).replace(" `qnn estimate` still counts its resources.", "")
 
 
 def forecast(
@@ -94,13 +115,25 @@ def forecast(
     settings: Settings,
     price_per_minute: float | None = None,
     given: Any = None,
+    test_pairs: Pairs | None = None,
+    refused: str | None = None,
 ) -> tuple[Forecast, Plan]:
+    """Return a run's forecast, and the plan that was counted.
+
+    A number of pairs stands for pure states. `given` is the user's backend object, if any.
+    `refused` is a size limit that the caller has met already, in making the network or the pairs.
+    """
     if shape.levels != 2:
         raise InputError("Qudits have no circuits, so there is nothing to count.")
     if price_per_minute is not None and not 0 <= price_per_minute < np.inf:
         raise InputError(f"price_per_minute must be 0 or more, got {price_per_minute}.")
     plan = _plan(shape, pairs, settings)
     check_method(plan)
+    try:
+        if not refused:
+            _check_trainable(plan, pairs, test_pairs)
+    except InputError as error:
+        refused = size_refusal(error)
     plan, has_reset, on_device = _on_device(plan, pairs, given)
     plan.check_budget()
     by_term = plan.measurement.circuits(
@@ -131,8 +164,29 @@ def forecast(
         free_plan_share=seconds / FREE_PLAN_SECONDS,
         price=None if price_per_minute is None else price_per_minute * seconds / 60,
         tiles=plan.tiles,
+        refused=refused,
     )
     return replace(counted, **on_device), plan
+
+
+def _check_trainable(plan: Plan, pairs: Pairs | int, test_pairs: Pairs | None) -> None:
+    """Make the checks that `train` makes before its first step, but for those of a device."""
+    architecture, settings = plan.architecture, plan.settings
+    architecture.check_size()
+    if not isinstance(pairs, Pairs):
+        if not architecture.assumes_products:
+            check_count(pairs, architecture.dimensions[0], "pairs")
+        pairs = _any_pure_pair(architecture)
+    check_run(plan, pairs, test_pairs)
+    if settings.kind == "ibm":
+        check_compilable(architecture)
+    elif not settings.device_name:
+        open_backend(settings, architecture, pairs, plan.measurement).close()
+
+
+def _any_pure_pair(architecture: Architecture) -> Pairs:
+    """Return one pair to stand for many: the circuit is the same for any pure states."""
+    return Pairs("0" * architecture.widths[0], "0" * architecture.widths[-1])
 
 
 def _plan(shape: Architecture, pairs: Pairs | int, settings: Settings) -> Plan:
@@ -169,8 +223,7 @@ def _on_device(plan: Plan, pairs: Pairs | int, given: Any) -> tuple[Plan, bool, 
         if isinstance(given, str | None):
             notice("Offline, the device's figures come from the snapshot in IBM's client.")
     if not isinstance(pairs, Pairs):
-        # The circuit is the same for any pure states.
-        pairs = Pairs("0" * shape.widths[0], "0" * shape.widths[-1])
+        pairs = _any_pure_pair(shape)
     backend = open_backend(settings, shape, pairs, plan.measurement, given)
     assert isinstance(backend, CircuitBackend)
     with closing(backend):

@@ -9,9 +9,10 @@ import numpy as np
 from qnn_qiskit.backends.options import BackendOptions
 from qnn_qiskit.backends.spending import MAX_SHOTS_A_JOB, Spending
 from qnn_qiskit.errors import InputError, notice
-from qnn_qiskit.model.network import STARTS, Network, check_start, is_random
+from qnn_qiskit.model.network import STARTS, Network, check_start
 from qnn_qiskit.model.pairs import Pairs
 from qnn_qiskit.resources.forecast import forecast
+from qnn_qiskit.training.checks import for_start
 from qnn_qiskit.training.keywords import MethodKeywords, showing_options, with_backend_named
 from qnn_qiskit.training.plan import Plan
 from qnn_qiskit.training.run import Run
@@ -82,7 +83,7 @@ def rehearse(
         for seed in seed_range(settings.seed or 0, seeds)
     ]
     first = starts[0][1]
-    plan = forecast(first.architecture, pairs, settings.starting(is_random(first)), given=given)[1]
+    plan = forecast(first.architecture, pairs, for_start(settings, first), given=given)[1]
     return rehearsal(plan, starts)
 
 

@@ -8,10 +8,11 @@ from qnn_qiskit.costs._measurement import Measurement
 from qnn_qiskit.errors import InputError
 from qnn_qiskit.model.architecture import MAX_ENTRIES, Architecture
 from qnn_qiskit.model.given_states import MOST_DENSE_QUBITS
-from qnn_qiskit.model.network import Network
-from qnn_qiskit.model.pairs import Pairs
+from qnn_qiskit.model.network import Network, passes_state_on
+from qnn_qiskit.model.pairs import Pairs, beside
 from qnn_qiskit.training.plan import Plan
-from qnn_qiskit.training.settings import CostOptions
+from qnn_qiskit.training.settings import CostOptions, Settings
+from qnn_qiskit.training.size import SHALLOW_LAYERS
 
 MAX_BINDINGS = 10**7
 
@@ -19,10 +20,32 @@ SomeOptions = TypeVar("SomeOptions", bound=CostOptions)
 
 
 def check_inputs(network: Any, pairs: Any) -> None:
+    """Refuse anything but a network and pairs that fit it."""
     for thing, kind in ((network, Network), (pairs, Pairs)):
         if not isinstance(thing, kind):
             raise InputError(f"Expected a {kind.__name__}, got a {type(thing).__name__}.")
     pairs.check_fit(network.architecture)
+
+
+def matched(pairs: Pairs, test_pairs: Pairs | None) -> tuple[Pairs, Pairs | None]:
+    """Return training and test pairs that are scored in one way, as with the classes of both."""
+    if test_pairs is None:
+        return pairs, None
+    if test_pairs.targets.what != pairs.targets.tested_on:
+        raise InputError(
+            f"test_pairs have {test_pairs.targets.what}, and pairs have {pairs.targets.what}. "
+            f"Give test pairs with {pairs.targets.tested_on}."
+        )
+    pairs = beside(pairs, test_pairs)
+    return pairs, beside(test_pairs, pairs)
+
+
+def for_start(settings: Settings, network: Network) -> Settings:
+    """Return the settings with the default that depends on the starting network's values."""
+    architecture = network.architecture
+    # Otherwise the depth has no say in the learning rate, and the answer is not needed.
+    matters = len(architecture.layers) > SHALLOW_LAYERS and not architecture.too_large
+    return settings.with_depth_scaling(matters and passes_state_on(network))
 
 
 def with_cost(
@@ -44,7 +67,7 @@ def with_cost(
 
 
 def check_method(plan: Plan) -> None:
-    """What holds for a forecast too."""
+    """Refuse a method that does not suit the network or the cost, at any size."""
     (low, high), target = plan.measurement.bounds, plan.settings.target
     if target is not None and not low < target < high:
         raise InputError(f"target should be between {low:.6g} and {high:.6g}, got {target}.")
@@ -66,7 +89,18 @@ def check_method(plan: Plan) -> None:
     plan.optimiser.check_plan(plan)
 
 
+def check_run(plan: Plan, pairs: Pairs, test_pairs: Pairs | None) -> None:
+    """Refuse a run that cannot be trained, or whose result cannot be scored."""
+    check_plan(plan)
+    for scored in filter(None, (pairs, test_pairs)):
+        # Both are scored exactly at the end, which must not fail once the shots are paid for.
+        if isinstance(scored.targets, plan.cost.targets):
+            with_cost(plan.settings, False, plan.architecture, scored)
+        plan.cost.check_size(plan.architecture, scored)
+
+
 def check_plan(plan: Plan) -> None:
+    """Refuse a method that does not suit the network, or whose steps are too large."""
     shape, settings = plan.architecture, plan.settings
     check_method(plan)
     if not plan.takes_shots:

@@ -39,7 +39,7 @@ class Identity:
 
     settings: dict[str, Any]
     fingerprints: dict[str, list[float]]
-    #: Digests of the parts of a user's Qiskit object. Format version 1 has none to compare.
+    #: Digests of the parts of a user's Qiskit object. A folder has None where they are unknown.
     backend: dict[str, str] = field(default_factory=dict)
 
     def differences(self, stored: dict[str, Any]) -> list[str]:
@@ -49,7 +49,8 @@ class Identity:
             for key in {**settings, **self.settings}
             if settings.get(key) != self.settings.get(key)
         ]
-        parts = dict(stored.get("backend", self.backend).items() ^ self.backend.items())
+        digests = self.backend if stored["backend"] is None else stored["backend"]
+        parts = dict(digests.items() ^ self.backend.items())
         if parts and not changed:
             return [f"the backend differed in its {', '.join(sorted(parts))}"]
         return changed or [
@@ -57,6 +58,18 @@ class Identity:
             for key, numbers in self.fingerprints.items()
             if not fingerprint.same(numbers, fingerprints.get(key, []))
         ]
+
+
+@dataclass(frozen=True)
+class DataRecord:
+    """Where a run's data came from, and how they were read. It does not tell runs apart."""
+
+    #: The task's keys, for a run that the command line began.
+    experiment: dict[str, Any] | None = None
+    #: What the pairs showed and those keys may not, such as the number of classes.
+    conventions: dict[str, Any] = field(default_factory=dict)
+    #: The SHA-256 digest of each data file, by its path.
+    files: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -79,7 +92,7 @@ class RunFolder:
     path: Path
 
     @contextmanager
-    def claim(self, identity: Identity, notes: dict[str, Any] | None = None) -> Iterator[None]:
+    def claim(self, identity: Identity, record: DataRecord | None = None) -> Iterator[None]:
         """Hold the folder for this run, or refuse and leave it as it was."""
         self._check(identity)
         created = [each for each in (self.path, *self.path.parents) if not each.exists()]
@@ -96,8 +109,8 @@ class RunFolder:
                 if not self._check(identity):
                     versions = {"python": platform.python_version()}
                     versions |= {package: version(package) for package in _PACKAGES}
-                    content = {**asdict(identity), "experiment": notes, "versions": versions}
-                    self.write(SETTINGS_FILE, content)
+                    content = asdict(identity) | asdict(record or DataRecord())
+                    self.write(SETTINGS_FILE, content | {"versions": versions})
                 try:
                     yield
                 except InputError:
@@ -120,7 +133,7 @@ class RunFolder:
         write_stored(self.path / name, Path(name).stem, content, indent=2)
 
     def version(self) -> int | None:
-        """The format version in which its run was begun."""
+        """Return the format version in which its run was begun, or None if it holds no run."""
         return version_of(self.path / SETTINGS_FILE)
 
     def stored_seed(self) -> int | None:
@@ -157,7 +170,7 @@ class RunFolder:
             }
             history = [Row(*row) for row in stored["history"]]
             chip = Chip.from_lists(stored["chip"]) if "chip" in stored else None
-            tests = stored.get("tests", [None] * len(history))
+            tests = stored["tests"]
             return Checkpoint(State(**state), history, CircuitSize(*stored["size"]), chip, tests)
         except (KeyError, TypeError, ValueError):
             raise InputError(f"{self.path / CHECKPOINT_FILE} is damaged.") from None

@@ -91,7 +91,7 @@ class Plan:
     def method(self) -> Method:
         shape, span = self.architecture, self.measurement.span
         spread = max((term.spread(shape) for term in self._sites), default=None)
-        size = Size(shape, self.shifts, self.settings.version, span, spread)
+        size = Size(shape, self.shifts, self.settings.depth_scaling != "off", span, spread)
         return Method.of(self.settings, size)
 
     @cached_property

@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from operator import mul
 from typing import Any
 
@@ -15,15 +15,18 @@ from qnn_qiskit.backends.choice import open_backend
 from qnn_qiskit.backends.own.inspection import digests
 from qnn_qiskit.errors import InputError, notice
 from qnn_qiskit.exact.channels import MAX_SUPEROPERATOR
+from qnn_qiskit.model.classes import Classes
 from qnn_qiskit.model.coordinates import Position
-from qnn_qiskit.model.network import Network, is_random
-from qnn_qiskit.model.pairs import Pairs, beside
+from qnn_qiskit.model.graph import Graph
+from qnn_qiskit.model.network import Network
+from qnn_qiskit.model.pairs import Pairs
 from qnn_qiskit.model.seeds import fresh_seed
+from qnn_qiskit.model.sequences import Sequences
 from qnn_qiskit.model.storage import describe
 from qnn_qiskit.training import fingerprint, loop
 from qnn_qiskit.training.advice import cheaper_way
-from qnn_qiskit.training.checks import check_inputs, check_plan, with_cost
-from qnn_qiskit.training.folder import SUMMARY_FILE, Checkpoint, Identity, RunFolder
+from qnn_qiskit.training.checks import check_inputs, check_run, for_start, matched, with_cost
+from qnn_qiskit.training.folder import SUMMARY_FILE, Checkpoint, DataRecord, Identity, RunFolder
 from qnn_qiskit.training.plan import Plan
 from qnn_qiskit.training.result import Result
 from qnn_qiskit.training.settings import Settings
@@ -52,7 +55,9 @@ class Run:
     #: The caller's Qiskit object, if the backend is one.
     backend: Any = None
     #: Where the network and the pairs came from, kept in the folder for the record.
-    notes: dict[str, Any] | None = None
+    task: dict[str, Any] | None = None
+    #: The digest of each data file that the task names.
+    files: dict[str, str] = field(default_factory=dict)
     #: One of many, whose test curve nobody reads and whose stalls are counted elsewhere.
     quiet: bool = False
 
@@ -60,29 +65,19 @@ class Run:
         check_inputs(self.network, self.pairs)
         if self.test_pairs is not None:
             check_inputs(self.network, self.test_pairs)
-            if (theirs := self.test_pairs.targets.what) != self.pairs.targets.tested_on:
-                raise InputError(
-                    f"test_pairs have {theirs}, and pairs have {self.pairs.targets.what}. "
-                    f"Give test pairs with {self.pairs.targets.tested_on}."
-                )
-            self.pairs = beside(self.pairs, self.test_pairs)
-            self.test_pairs = beside(self.test_pairs, self.pairs)
+        self.pairs, self.test_pairs = matched(self.pairs, self.test_pairs)
         if self.settings.seed is None:
             seed = self.folder.stored_seed() if self.folder else None
             seed = fresh_seed() if seed is None else seed
             self.settings = self.settings.model_copy(update={"seed": seed})
-        self.settings = self.settings.starting(is_random(self.network))
-        if self.folder and self.folder.version() == 1:
-            self.settings = self.settings.model_copy(update={"version": 1})
-        architecture, count, given = self.network.architecture, len(self.pairs), self.settings
-        self.settings, measurement = with_cost(given, given.takes_shots, architecture, self.pairs)
-        self.plan = Plan(architecture, count, self.settings, measurement, self.pairs.separate)
-        check_plan(self.plan)
-        for pairs in filter(None, (self.pairs, self.test_pairs)):
-            # Both are scored exactly at the end, which must not fail once the shots are paid for.
-            if isinstance(pairs.targets, self.plan.cost.targets):
-                with_cost(self.settings, False, architecture, pairs)
-            self.plan.cost.check_size(architecture, pairs)
+        architecture, settings = self.network.architecture, for_start(self.settings, self.network)
+        self.settings, measurement = with_cost(
+            settings, settings.takes_shots, architecture, self.pairs
+        )
+        self.plan = Plan(
+            architecture, len(self.pairs), self.settings, measurement, self.pairs.separate
+        )
+        check_run(self.plan, self.pairs, self.test_pairs)
         self.coordinates = self.plan.coordinates()
 
     def to_the_end(self, callback: Callback | None = None) -> Result:
@@ -101,7 +96,8 @@ class Run:
             if self.folder is None:
                 return self._result(self._train(None, callback))
             identity = replace(self.identity(), backend=digests(self.backend))
-            stack.enter_context(self.folder.claim(identity, self.notes))
+            record = DataRecord(self.task, self._conventions(), self.files)
+            stack.enter_context(self.folder.claim(identity, record))
             checkpoint = self.folder.load()
             if checkpoint is None or not checkpoint.finished:
                 checkpoint = self._train(checkpoint, callback)
@@ -120,6 +116,18 @@ class Run:
             "test_pairs": fingerprint.of_pairs(self.test_pairs),
         }
         return Identity(settings, fingerprints)
+
+    def _conventions(self) -> dict[str, Any]:
+        """Return what the pairs show of how new data must be read, under the names of flags."""
+        targets, architecture = self.pairs.targets, self.network.architecture
+        if isinstance(targets, Classes):
+            return {"classes": targets.count}
+        if isinstance(targets, Graph):
+            return {"gamma": targets.gamma}
+        if isinstance(targets, Sequences):
+            inputs = round(math.log(self.pairs.inputs.dimension, architecture.levels))
+            return {"memory": architecture.widths[0] - inputs}
+        return {}
 
     def _train(self, start: Checkpoint | None, callback: Callback | None) -> Checkpoint:
         backend = open_backend(
@@ -233,7 +241,7 @@ class Run:
             term = self.plan.measurement.terms[0]
             circuit = term.circuit(self.plan.architecture, term.pairs(self.pairs), 0)
         task = {"pairs": len(self.pairs), "test_pairs": len(self.test_pairs or ())}
-        task |= self.notes or {}
+        task |= self.task or {}
         write_report(folder.path, result, circuit, self.identity().settings, checkpoint.chip, task)
         # Last, since it marks the folder as complete.
         folder.write(SUMMARY_FILE, result.summary())

@@ -9,7 +9,6 @@ from pydantic import Field, field_validator, model_validator
 from qnn_qiskit.backends.options import BackendOptions
 from qnn_qiskit.backends.spending import MAX_SHOTS_A_JOB
 from qnn_qiskit.costs import COSTS
-from qnn_qiskit.files.stored import VERSION
 from qnn_qiskit.training.gradients import GRADIENTS
 from qnn_qiskit.training.optimisers import OPTIMISERS
 
@@ -78,8 +77,9 @@ class Settings(CostOptions):
     frozen: Sequence[int] = Field(
         (), description="Layers of perceptrons that are not trained, counted from 0, such as 0,1."
     )
-    #: The format version whose defaults apply: an experiment file's, or a run folder's.
-    version: int = Field(VERSION, ge=1, le=VERSION)
+    #: Whether the default learning rate shrinks with the network's depth. With auto it does for a
+    #: network that passes its state on. It is no flag: only migrations choose on or off.
+    depth_scaling: Literal["auto", "on", "off"] = "auto"
 
     @field_validator("frozen", mode="before")
     @classmethod
@@ -90,14 +90,15 @@ class Settings(CostOptions):
             raise ValueError(f"frozen must list layers, counted from 0, as in 0,1. Got {frozen!r}.")
         return tuple(sorted(set(map(int, parts))))
 
-    def starting(self, at_random: bool) -> Self:
-        """Version 2's defaults are for deep networks that pass their state on, so a random start
-        keeps those of version 1, and with them its numbers."""
-        return self.model_copy(update={"version": 1}) if at_random else self
+    def with_depth_scaling(self, passes_state_on: bool) -> Self:
+        """Return the settings with `depth_scaling` settled for such a starting network."""
+        if self.depth_scaling != "auto":
+            return self
+        return self.model_copy(update={"depth_scaling": "on" if passes_state_on else "off"})
 
     def deciding(self) -> dict[str, Any]:
-        """The defaults that the version chose are stored, and it is not."""
-        return {key: value for key, value in super().deciding().items() if key != "version"}
+        """Leave out `depth_scaling`, since the learning rate that it leads to is stored."""
+        return {key: value for key, value in super().deciding().items() if key != "depth_scaling"}
 
     @model_validator(mode="after")
     def _options_suit_the_method(self) -> Self:

@@ -6,15 +6,15 @@ from qnn_qiskit.model.ansatze._interface import Tuning
 from qnn_qiskit.model.architecture import Architecture
 
 # Up to this many layers, the dimensions alone tell how stiff a network is.
-_SHALLOW_LAYERS = 3
+SHALLOW_LAYERS = 3
 
 
 @dataclass(frozen=True)
 class Size:
     shape: Architecture
     directions: int
-    #: The format version whose defaults apply.
-    version: int
+    #: Whether the network passes its state on, so that every layer adds to its stiffness.
+    depth_scaling: bool
     #: From the cost's worst value to its best. Its gradient is in proportion.
     span: float
     #: For a wide network's cost, among how many parts of the output layer it is shared out.
@@ -44,7 +44,7 @@ class Size:
             return 1
         size = self.shape.ansatz.curvature(self.shape)
         stiffness = max(1, size / self.tuning.stable_sizes[steady])
-        if self.version == 1 or len(self.shape.layers) <= _SHALLOW_LAYERS:
+        if not self.depth_scaling or len(self.shape.layers) <= SHALLOW_LAYERS:
             return stiffness
         return max(stiffness, len(self.shape.layers) / self.tuning.stable_layers)
 

@@ -1,12 +1,14 @@
 """`train`: the public way to start or resume a run."""
 
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Unpack
 
+from qnn_qiskit import migrations
 from qnn_qiskit.model.network import Network
 from qnn_qiskit.model.pairs import Pairs
-from qnn_qiskit.training.folder import RunFolder
+from qnn_qiskit.training.folder import SETTINGS_FILE, RunFolder
 from qnn_qiskit.training.keywords import TrainKeywords, showing_options, with_backend_named
 from qnn_qiskit.training.result import Result
 from qnn_qiskit.training.run import Callback, Run
@@ -38,4 +40,18 @@ def train(
     settings = Settings.parse(with_backend_named(options))
     folder = None if out is None else RunFolder(Path(out))
     run = Run(network, pairs, settings, test_pairs, folder, options.get("backend"))
-    return run.to_the_end(callback)
+    return _as_begun(run, settings).to_the_end(callback)
+
+
+def _as_begun(run: Run, settings: Settings) -> Run:
+    """Return the run with the defaults that it was begun with, if its folder has an old format."""
+    if run.folder is None or (version := run.folder.version()) not in migrations.OLD_VERSIONS:
+        return run
+    stored = run.folder.read(SETTINGS_FILE)
+    assert stored and version
+    runs = [
+        replace(run, settings=settings.model_copy(update=defaults))
+        for defaults in migrations.possible_training_defaults(version)
+    ]
+    rate = stored["settings"].get("learning_rate")
+    return next((old for old in runs if old.plan.method.learning_rate == rate), runs[0])

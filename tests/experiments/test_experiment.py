@@ -39,7 +39,7 @@ def test_a_file_from_windows_with_paths_relative_to_it(tmp_path, encoding):
         ("widths = [2, 0]", "1 or more, got 0"),
         ("widths = [2.5, 2]", "widths must look like"),
         ("widths = 2", "widths"),
-        ("version = 3", "format version 3"),
+        ("version = 4", "format version 4"),
         ("max_shots = 1\nmax-shots = 2", "twice"),
         ('inputs = "0,1"', "inputs needs targets"),
         ('inputs = "0,1"\ntargets = "0"', "2 inputs but 1 targets"),

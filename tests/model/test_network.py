@@ -116,7 +116,7 @@ def test_saving_keeps_every_bit(tmp_path, options):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 3}, "version 3"),
+        ({"version": 4}, "version 4"),
         ({"format": "other"}, "not a qnn network"),
         ({"widths": [1, 2]}, "not a valid network"),
         ({"perceptrons": [[[[2, 0]] * 4] * 4]}, "not unitary"),

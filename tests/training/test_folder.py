@@ -39,7 +39,7 @@ def stop_at(step):
 def test_the_folder_holds_the_whole_run(tmp_path):
     result = train(NETWORK, PAIRS, steps=2, seed=1, out=tmp_path)
     settings = json.loads((tmp_path / "settings.json").read_text())
-    assert (settings["version"], settings["settings"]["seed"]) == (2, 1)
+    assert (settings["version"], settings["settings"]["seed"]) == (3, 1)
     assert {"qiskit", "qiskit-aer", "qnn-qiskit"} <= set(settings["versions"])
     with (tmp_path / "history.csv").open() as file:
         assert [float(row["cost"]) for row in csv.DictReader(file)] == result.costs.tolist()

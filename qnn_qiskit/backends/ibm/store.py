@@ -18,7 +18,7 @@ from qnn_qiskit.circuits.export import export
 from qnn_qiskit.errors import RunStopped
 from qnn_qiskit.files.atomic import write_atomically
 from qnn_qiskit.files.gates import may_be_rebuilt
-from qnn_qiskit.files.stored import VERSION, check_version
+from qnn_qiskit.migrations import VERSION, check_version
 
 _REBUILT = "rebuilt-"
 

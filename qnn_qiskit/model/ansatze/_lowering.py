@@ -45,7 +45,7 @@ def lowered(
     for gate, qubits, angles in gates:
         if any(map(is_free, angles)):
             operations.append(LayerOperation(gate, qubits, None))
-            formulas.append(_formula(angles[0], name, places))
+            formulas.append(formula_of(angles[0], name, places))
         elif gate not in ROTATIONS or float(angles[0]):
             operations.append(LayerOperation(gate, qubits, tuple(map(float, angles))))
     _compare_matrices(circuit, name)
@@ -111,7 +111,7 @@ def _not_lowered(name: str, operation: Operation, error: Exception) -> InputErro
     )
 
 
-def _formula(angle: ParameterExpression, name: str, places: Mapping[Parameter, int]) -> Formula:
+def formula_of(angle: ParameterExpression, name: str, places: Mapping[Parameter, int]) -> Formula:
     if strays := sorted(each.name for each in angle.parameters if each not in places):
         raise InputError(
             f"{name}: a gate's definition has the parameter {strays[0]}, which the gate itself "

@@ -88,6 +88,7 @@ class Fitted(Optimiser):
                 "of the fit. Use the canonical ansatz, or --optimiser cooled."
             )
         shape.check_size()
+        shape.check_dense("The fitted optimiser")
 
     def points(self, plan: Plan) -> int:
         return _points(plan.architecture, plan.directions)

@@ -114,11 +114,11 @@ def test_a_missing_file_is_named_and_nothing_is_paid_for_again(ibm, name):
 def test_files_of_a_later_format_are_refused(ibm):
     toss()
     [counts], journal = FOLDER.glob("counts/*"), FOLDER / "journal.json"
-    np.savez(counts, version=3)
-    with pytest.raises(InputError, match="npz has format version 3"):
+    np.savez(counts, version=4)
+    with pytest.raises(InputError, match="npz has format version 4"):
         toss()
-    journal.write_text(json.dumps(json.loads(journal.read_text()) | {"version": 3}))
-    with pytest.raises(InputError, match="json has format version 3"):
+    journal.write_text(json.dumps(json.loads(journal.read_text()) | {"version": 4}))
+    with pytest.raises(InputError, match="json has format version 4"):
         toss()
 
 

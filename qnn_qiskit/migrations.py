@@ -1,0 +1,141 @@
+"""What older formats stored and meant, so that the rest of the package knows only today's.
+
+Every file that the package writes, and every experiment file, carries a format version.
+
+1. The first release.
+2. Added the pass-through start and a learning rate that shrinks with a network's depth. Run folders
+   gained digests of the user's backend, and a test fidelity for each step.
+3. Run folders gained the conventions by which their data were read, and digests of the data files.
+   The learning rate follows from the starting network's values, and not from how it was made.
+
+There are two kinds of migration. Stored content is rewritten into today's form as it is loaded.
+And a command that resumes an old run is read as that run's release read it, because defaults decide
+a run's settings and its folder's name. Both are plain functions on dicts, which change no file.
+"""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from qnn_qiskit.errors import InputError
+
+#: The version that is written.
+VERSION = 3
+#: Newest first, which is the order in which to look for a run that a command began.
+OLD_VERSIONS = tuple(range(VERSION - 1, 0, -1))
+
+Content = dict[str, Any]
+
+
+def check_version(path: Path, version: object, newest: int = VERSION) -> None:
+    """Refuse a file whose version is not from 1 to `newest`."""
+    if isinstance(version, bool) or version not in range(1, newest + 1):
+        raise InputError(
+            f"{path} has format version {version!r}, and this release reads versions 1 to "
+            f"{newest}. Upgrade qnn-qiskit."
+        )
+
+
+# Stored files
+
+
+def migrate(kind: str, content: Content, version: int) -> Content:
+    """Return the content of a stored JSON file, such as a "checkpoint", in today's form."""
+    for old in range(version, VERSION):
+        if step := _STEPS.get((kind, old)):
+            content = step(content)
+    return content
+
+
+def _settings_1_to_2(content: Content) -> Content:
+    # None says that the backend's digests are unknown, so that none is compared.
+    return {"backend": None} | content
+
+
+def _settings_2_to_3(content: Content) -> Content:
+    """Recover a recurrent run's memory. No digest of a data file was kept, and no class count."""
+    task, conventions = content.get("experiment") or {}, {}
+    if "memory" in task or "delay" in task:
+        conventions["memory"] = task.get("memory", content["settings"]["widths"][0] - 1)
+    return {"experiment": None, "conventions": conventions, "files": {}} | content
+
+
+def _checkpoint_1_to_2(content: Content) -> Content:
+    return {"tests": [None] * len(content["history"])} | content
+
+
+#: For a kind of file and a version, the step to the next version. Other kinds have not changed.
+_STEPS: dict[tuple[str, int], Callable[[Content], Content]] = {
+    ("settings", 1): _settings_1_to_2,
+    ("settings", 2): _settings_2_to_3,
+    ("checkpoint", 1): _checkpoint_1_to_2,
+}
+
+
+# Experiment files
+
+
+def experiment_version(values: Content) -> Any:
+    """Return the version of an experiment file. Version 1 did not ask for the key."""
+    return values.get("version", 1)
+
+
+def migrate_experiment(values: Content, begun_in: int = VERSION) -> Content:
+    """Return an experiment's keys without `version`, and with that version's defaults spelt out.
+
+    `begun_in` is the version of the run that is being resumed, if that is older still.
+    """
+    values = dict(values)
+    version = values.pop("version", VERSION)
+    check_version(Path("The experiment"), version)
+    if min(version, begun_in) > 1:
+        return values
+    start = {} if values.get("init") else {"start": "random"}
+    return start | training_defaults(1, random_start=True) | values
+
+
+def sweep_values_folder(file: Path, version: int) -> Path:
+    """Return the folder that the files in a sweep's `values` are relative to."""
+    return Path.cwd() if version == 1 else file.absolute().parent
+
+
+def shipped_experiment(file: Path, begun_in: int) -> Path:
+    """Return one of the package's experiment files as it was in this version.
+
+    A shipped file that changes leaves its old form in a folder such as `format-1/` beside it.
+    """
+    old_forms = (file.parent / f"format-{old}" / file.name for old in range(begun_in, VERSION))
+    return next(filter(Path.exists, old_forms), file)
+
+
+# Commands that began a run in an old version
+
+
+def training_defaults(begun_in: int, random_start: bool) -> Content:
+    """Return the settings that give a run the default method of the version that began it.
+
+    `random_start` says whether its first network came straight from `Network.random`.
+    """
+    if begun_in >= 3:
+        return {}
+    return {"depth_scaling": "off" if begun_in == 1 or random_start else "on"}
+
+
+def possible_training_defaults(begun_in: int) -> list[Content]:
+    """Return the settings to try on a run that Python began, whose folder does not tell how its
+    network was made. Today's come first, since they tell a random network by its values."""
+    both = [training_defaults(begun_in, random_start) for random_start in (True, False)]
+    return both[:1] if both[0] == both[1] else [{}, *both]
+
+
+def inherited_conventions(conventions: Content, begun_in: int, same_task: bool) -> Content:
+    """Return those of a run's conventions that this version passed on through `--init`.
+
+    `same_task` says whether the command also took over the run's data.
+    """
+    if begun_in >= 3:
+        return conventions
+    keys = ["memory"] if begun_in == 2 else []
+    if begun_in == 2 and same_task and conventions.get("cost") == "local":
+        keys += ["cost", "fidelity"]
+    return {key: conventions[key] for key in keys if key in conventions}
