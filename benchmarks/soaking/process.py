@@ -11,7 +11,7 @@ from qiskit_ibm_runtime.accounts import management
 from urllib3.util import Retry
 
 from qnn_qiskit.backends.devices import device
-from qnn_qiskit.backends.ibm import budget, clock, service, tracking
+from qnn_qiskit.backends.ibm import budget, jobs, service, waits
 from qnn_qiskit.cli.main import main
 from qnn_qiskit.training import report
 from tests.backends.ibm.guarded import guard
@@ -49,14 +49,14 @@ def _qnn(
     for number, name in enumerate(("out", "err"), 1):
         os.dup2(os.open(name, os.O_WRONLY | os.O_CREAT | os.O_TRUNC), number)
     management._DEFAULT_ACCOUNT_CONFIG_JSON_FILE = "saved.json"
-    clock.MINUTE, service.CALL_SECONDS, device.MOST_TRIES = minute, CALL_SECONDS, 1
+    waits.MINUTE, service.CALL_SECONDS, device.MOST_TRIES = minute, CALL_SECONDS, 1
     Retry.sleep = report.write_report = lambda *arguments: None
     if sabotage == "caps":
-        budget.Treasurer._cap = lambda *arguments: None
+        budget.BudgetKeeper._cap = lambda *arguments: None
     if sabotage == "look-ups":
-        tracking.Tracker._look_up = lambda *arguments: None
+        jobs.JobTracker._look_up = lambda *arguments: None
     if sabotage == "bills":
-        tracking.seconds_of = lambda *arguments: 3
+        jobs.seconds_of = lambda *arguments: 3
     if sabotage == "late bills":
-        budget.Treasurer._most = property(lambda self: self.journal.spent)
+        budget.BudgetKeeper._worst_case_spending = property(lambda self: self.journal.spent)
     main(line.split())

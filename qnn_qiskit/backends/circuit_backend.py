@@ -11,7 +11,7 @@ from qiskit import QuantumCircuit
 from qnn_qiskit.backends.backend import Backend, Batch, CircuitSize
 from qnn_qiskit.backends.compiled import Compiled, built
 from qnn_qiskit.backends.devices.chip import Chip, Tile
-from qnn_qiskit.backends.devices.packing import summary
+from qnn_qiskit.backends.devices.placements import summary
 from qnn_qiskit.backends.devices.tiles import moved, side_by_side
 from qnn_qiskit.backends.mitigation import calibration_pub
 from qnn_qiskit.backends.options import BackendOptions

@@ -1,4 +1,4 @@
-"""A device with a coupling map and a calibration: transpiling for it, checking, and counting."""
+"""A device with a coupling map and a calibration: transpiling for it, checking, and timing."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -10,8 +10,7 @@ from qiskit.providers import BackendV2
 from qiskit.transpiler import TranspilerError, generate_preset_pass_manager
 
 from qnn_qiskit.backends.devices.job_size import most_bindings
-from qnn_qiskit.backends.devices.line import along_a_line, loads
-from qnn_qiskit.backends.devices.line_search import Load, best_line
+from qnn_qiskit.backends.devices.line import Load, along_a_line, best_line, loads
 from qnn_qiskit.backends.options import BackendOptions
 from qnn_qiskit.backends.pub import Pub, is_wide
 from qnn_qiskit.backends.spending import Rates
@@ -21,6 +20,7 @@ from qnn_qiskit.errors import InputError, notice
 MOST_TRIES = 12
 _GATES_OVER_ALL_TRIES = 4000
 
+#: The seconds between two shots, where a device does not say.
 USUAL_REPETITION_DELAY = 250e-6
 
 WITHOUT_FRACTIONAL = "Get the backend without use_fractional_gates=True, or give it by name."
@@ -28,17 +28,21 @@ WITHOUT_FRACTIONAL = "Get the backend without use_fractional_gates=True, or give
 
 @dataclass(frozen=True)
 class Description:
+    """The size, the duration and the expected signal of a transpiled circuit."""
+
     #: The physical qubits in use.
     qubits: tuple[int, ...]
     two_qubit_gates: int
     depth: int
-    #: Seconds.
+    #: Of one shot in seconds, without the delay before the next.
     duration: float
-    #: The chance that no gate and no readout errs.
+    #: The probability that no gate and no measurement has an error.
     signal: float
 
 
 class Device:
+    """Transpiles circuits for a real or fake device, and checks them against its calibration."""
+
     def __init__(self, backend: BackendV2, options: BackendOptions | None = None) -> None:
         self.name, self.target = backend.name, backend.target
         self.has_reset = "reset" in self.target.operation_names
@@ -47,17 +51,23 @@ class Device:
         self._lines: dict[tuple[Load, ...], tuple[int, ...]] = {}
 
     def compile(self, circuit: QuantumCircuit) -> QuantumCircuit:
-        """A wide network lies on a line if it has that form. Otherwise the transpiler chooses
-        qubits by their calibration, and the best of its tries wins."""
+        """Transpile a circuit for this device.
+
+        A wide network's circuit is laid on a line of qubits if it has that form. Otherwise the
+        transpiler chooses qubits by their calibration, and the best of its tries wins.
+
+        Raises:
+            InputError: If the circuit does not fit the device.
+        """
         if circuit.num_qubits > self.target.num_qubits:
             raise InputError(
                 f"The circuit needs {circuit.num_qubits} qubits, and {self.name} has "
                 f"{self.target.num_qubits}."
             )
-        if is_wide(circuit) and (lined := along_a_line(circuit, self.has_reset)):
-            return self._on_a_line(*lined)
+        if is_wide(circuit) and (rewritten := along_a_line(circuit, self.has_reset)):
+            return self._on_a_line(*rewritten)
         tries = min(MOST_TRIES, max(2, _GATES_OVER_ALL_TRIES // len(circuit)))
-        # Level 3 searches for minutes among the places for many parts that no gate joins.
+        # Level 3 searches for minutes among the layouts of many parts that no gate joins.
         level = 2 if is_wide(circuit) and circuit.num_connected_components() > 1 else 3
         try:
             candidates = [
@@ -68,9 +78,9 @@ class Device:
             ]
         except TranspilerError as error:
             raise InputError(f"The circuit does not fit {self.name}: {error.message}") from None
-        described = [(self.describe(candidate), candidate) for candidate in candidates]
-        best = max(described, key=lambda each: (each[0].signal, -each[0].two_qubit_gates))[1]
-        if is_wide(circuit) and any(self._error(i.name, on) >= 1 for i, on in physical(best)):
+        best = max(candidates, key=self._quality)
+        errors = (self._error(instruction.name, qubits) for instruction, qubits in physical(best))
+        if is_wide(circuit) and max(errors) >= 1:
             raise InputError(
                 f"The transpiler found no place on {self.name} for these {circuit.num_qubits} "
                 "qubits that avoids its broken gates. Equal widths with local connections lie on "
@@ -79,35 +89,41 @@ class Device:
         return best
 
     def check(self, pub: Pub) -> None:
-        """IBM's client checks none of this, and a job that fails may still be billed."""
+        """Raise an InputError unless the device can run this circuit with all its bindings.
+
+        IBM's client checks none of this, and a job that fails may still be billed.
+        """
         if not (np.isfinite(pub.by_point).all() and np.isfinite(pub.by_pair).all()):
             raise InputError("An angle is NaN or infinite, so nothing was submitted.")
         column = {parameter: index for index, parameter in enumerate(pub.circuit.parameters)}
         lowest = pub.by_point.min(axis=0) + pub.by_pair.min(axis=0)
         highest = pub.by_point.max(axis=0) + pub.by_pair.max(axis=0)
-        for item, qubits in physical(pub.circuit):
-            if not self.target.instruction_supported(item.name, qubits):
-                raise InputError(f"{self.name} has no {item.name} on qubits {list(qubits)}.")
-            if self._error(item.name, qubits) >= 1:
-                raise InputError(f"{self.name}'s {item.name} on {list(qubits)} is out of order.")
-            if item.name == "rzz":
-                [angle] = item.params
-                ends = (
+        for instruction, qubits in physical(pub.circuit):
+            if not self.target.instruction_supported(instruction.name, qubits):
+                raise InputError(f"{self.name} has no {instruction.name} on qubits {list(qubits)}.")
+            if self._error(instruction.name, qubits) >= 1:
+                raise InputError(
+                    f"{self.name}'s {instruction.name} on {list(qubits)} is out of order."
+                )
+            if instruction.name == "rzz":
+                [angle] = instruction.params
+                extremes = (
                     (lowest[column[angle]], highest[column[angle]]) if angle in column else [angle]
                 )
-                if not all(0 <= end <= np.pi / 2 for end in ends):
+                if not all(0 <= extreme <= np.pi / 2 for extreme in extremes):
                     raise InputError(
                         f"{self.name} takes rzz angles from 0 to π/2 only. {WITHOUT_FRACTIONAL}"
                     )
 
     def describe(self, circuit: QuantumCircuit) -> Description:
+        """Return a transpiled circuit's size, duration and signal, by the calibration."""
         busy_until: dict[int, float] = {}
         signal, two_qubit_gates = 1.0, 0
-        for item, qubits in physical(circuit):
-            duration = getattr(self.target[item.name].get(qubits), "duration", None) or 0.0
+        for instruction, qubits in physical(circuit):
+            duration = getattr(self.target[instruction.name].get(qubits), "duration", None) or 0.0
             end = max(busy_until.get(qubit, 0.0) for qubit in qubits) + duration
             busy_until |= dict.fromkeys(qubits, end)
-            signal *= 1 - self._error(item.name, qubits)
+            signal *= 1 - self._error(instruction.name, qubits)
             two_qubit_gates += len(qubits) == 2
         duration = max(busy_until.values())
         return Description(
@@ -115,16 +131,17 @@ class Device:
         )
 
     def rates(self, circuits: Sequence[QuantumCircuit]) -> Rates:
-        """Those of the most demanding circuit."""
-        most = min(most_bindings(each, self._backend, self._options) for each in circuits)
+        """Return the seconds of a shot and the bindings of a job, for the hardest circuit."""
+        most = min(most_bindings(circuit, self._backend, self._options) for circuit in circuits)
         duration = max(self.describe(circuit).duration for circuit in circuits)
         # Whole nanoseconds, so that a forecast's product equals a run's sum.
         return Rates(round(self._delay + duration, 9), most, whole_seconds=True)
 
     def _on_a_line(self, circuit: QuantumCircuit, order: list[int]) -> QuantumCircuit:
-        if (load := loads(circuit, order)) not in self._lines:
-            self._lines[load] = best_line(self.target, load)
-        if len(line := self._lines[load]) < len(order):
+        """Transpile the result of `along_a_line` for the best line of physical qubits."""
+        if (needs := loads(circuit, order)) not in self._lines:
+            self._lines[needs] = best_line(self.target, needs)
+        if len(line := self._lines[needs]) < len(order):
             raise InputError(
                 f"The network needs a line of {len(order)} neighbouring qubits, and the longest "
                 f"with nothing broken that was found on {self.name} has {len(line)}. That holds "
@@ -139,20 +156,29 @@ class Device:
             seed_transpiler=0,
         ).run(circuit)
 
+    def _quality(self, circuit: QuantumCircuit) -> tuple[float, int]:
+        """Return a key that ranks transpiled circuits by signal, and then by two-qubit gates."""
+        description = self.describe(circuit)
+        return description.signal, -description.two_qubit_gates
+
     def _error(self, name: str, qubits: tuple[int, ...]) -> float:
         return getattr(self.target[name].get(qubits), "error", None) or 0.0
 
 
 def _repetition_delay(backend: BackendV2, wanted: float | None) -> float:
-    """The seconds between two shots."""
+    """Return the seconds between two shots: those wanted, or without any, the default.
+
+    Raises:
+        InputError: If the device does not allow the delay that is wanted.
+    """
     configuration = getattr(backend, "configuration", lambda: None)()
     usual = getattr(configuration, "default_rep_delay", None) or USUAL_REPETITION_DELAY
     if wanted is None:
         return usual
-    ends = getattr(configuration, "rep_delay_range", None)
-    if not (ends and getattr(configuration, "dynamic_reprate_enabled", False)):
+    limits = getattr(configuration, "rep_delay_range", None)
+    if not (limits and getattr(configuration, "dynamic_reprate_enabled", False)):
         raise InputError(f"{backend.name} has a fixed repetition delay. Leave out rep_delay.")
-    least, most = (round(end, 12) for end in ends)
+    least, most = (round(limit, 12) for limit in limits)
     if not least <= wanted <= most:
         raise InputError(
             f"rep_delay is in seconds, and {backend.name} takes {least:g} to {most:g} "
@@ -167,8 +193,8 @@ def _repetition_delay(backend: BackendV2, wanted: float | None) -> float:
 
 
 def physical(circuit: QuantumCircuit) -> Iterator[tuple[CircuitInstruction, tuple[int, ...]]]:
-    """Each instruction, with the numbers of its qubits."""
-    number = {qubit: index for index, qubit in enumerate(circuit.qubits)}
-    for item in circuit.data:
-        if item.name != "barrier":
-            yield item, tuple(number[qubit] for qubit in item.qubits)
+    """Yield each instruction but the barriers, with the indices of its qubits."""
+    index_of = {qubit: index for index, qubit in enumerate(circuit.qubits)}
+    for instruction in circuit.data:
+        if instruction.name != "barrier":
+            yield instruction, tuple(index_of[qubit] for qubit in instruction.qubits)

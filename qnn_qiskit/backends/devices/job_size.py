@@ -13,15 +13,17 @@ from qnn_qiskit.backends.options import BackendOptions
 MAX_PAYLOAD_BYTES = 50_000_000
 MAX_CONTROL_INSTRUCTIONS = 26_800_000
 _BYTES_A_VALUE = 11
+# The control instructions that each gate takes on each of its qubits.
 _INSTRUCTIONS = {"barrier": 0, "rz": 1, "delay": 1, "sx": 2, "x": 2, "measure": 10, "reset": 17}
 _OTHER_INSTRUCTIONS = 5
 _INITIALISATION_INSTRUCTIONS = 50
 
+#: Twirling spreads a binding's shots over at most this many random circuits.
 MOST_RANDOMISATIONS = 16
 
 
 def suppression(options: BackendOptions, shots: int) -> dict[str, Any]:
-    """The options of IBM's Sampler that add gates."""
+    """Return the options of IBM's Sampler that add gates: twirling and dynamical decoupling."""
     settings: dict[str, Any] = {"dynamical_decoupling": {"enable": options.dynamical_decoupling}}
     if options.twirling:
         # A divisor, since the client would otherwise round the shots up.
@@ -36,19 +38,24 @@ def suppression(options: BackendOptions, shots: int) -> dict[str, Any]:
 
 
 def most_bindings(circuit: QuantumCircuit, backend: BackendV2, options: BackendOptions) -> int:
-    instructions = Counter[Any]()
-    for item in _as_sent(circuit, backend, options).data:
-        for qubit in item.qubits:
-            instructions[qubit] += _INSTRUCTIONS.get(item.name, _OTHER_INSTRUCTIONS)
-    each = max(instructions.values()) + _INITIALISATION_INSTRUCTIONS
-    each *= MOST_RANDOMISATIONS if options.twirling else 1
+    """Return how many bindings of a transpiled circuit fit in one job, and at least 1.
+
+    IBM limits both a job's bytes and the control instructions on its busiest qubit.
+    """
+    by_qubit = Counter[Any]()
+    for gate in _as_sent(circuit, backend, options).data:
+        for qubit in gate.qubits:
+            by_qubit[qubit] += _INSTRUCTIONS.get(gate.name, _OTHER_INSTRUCTIONS)
+    instructions = max(by_qubit.values()) + _INITIALISATION_INSTRUCTIONS
+    instructions *= MOST_RANDOMISATIONS if options.twirling else 1
     payload = _BYTES_A_VALUE * max(1, circuit.num_parameters)
-    return max(1, min(MAX_PAYLOAD_BYTES // payload, MAX_CONTROL_INSTRUCTIONS // each))
+    return max(1, min(MAX_PAYLOAD_BYTES // payload, MAX_CONTROL_INSTRUCTIONS // instructions))
 
 
 def _as_sent(
     circuit: QuantumCircuit, backend: BackendV2, options: BackendOptions
 ) -> QuantumCircuit:
+    """Return the circuit as IBM's client would send it, with the gates that it adds."""
     if not (options.twirling or options.dynamical_decoupling):
         return circuit
     from qiskit_ibm_runtime.executor_sampler.prepare import prepare

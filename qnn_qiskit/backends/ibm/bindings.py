@@ -1,4 +1,4 @@
-"""Whether counts that were measured at some bindings also answer for others."""
+"""Checking that stored counts still answer a batch whose angles a resumed run computed again."""
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -16,10 +16,11 @@ _PROBABILITY_TOLERANCE = 1e-7
 
 
 def equivalent(first: Pub, second: Pub) -> bool:
-    """For two pubs of one circuit.
+    """Return whether two pubs of one circuit give the same noiseless probabilities.
 
     Angles alone cannot tell: a unitary has many decompositions, and a change in its last bit gives
-    a wholly different one. So where the angles differ, the noiseless outcomes decide.
+    a wholly different one. So where the angles differ, the circuit is simulated. If it is too large
+    for that, the answer is False.
     """
     tables = [(first.by_point, second.by_point), (first.by_pair, second.by_pair)]
     if any(a.shape != b.shape for a, b in tables):
@@ -31,32 +32,37 @@ def equivalent(first: Pub, second: Pub) -> bool:
         tile = apart(first.circuit)[0]
         return equivalent(tile.pub(first), tile.pub(second))
     if first.sites:
-        return _alike_at_sites(first, second)
+        return _same_local_probabilities(first, second)
     from qnn_qiskit.backends.simulators.aer.sampler import AerSampler
 
     aer, circuit = AerSampler(BackendOptions.parse({})), _on_used_qubits(first.circuit)
     # At this many shots, Aer goes shot by shot only if the circuit is too large for anything else.
-    way = aer.quickest_way(circuit, 2**40)
-    if way == "literal":
+    method = aer.quickest_way(circuit, 2**40)
+    if method == "literal":
         return False
     notice("The angles differ from the stored ones, so their outcomes are being compared on Aer.")
-    ours, theirs = (aer.probabilities(_probe(circuit, pub), way) for pub in (first, second))
-    return np.allclose(ours, theirs, rtol=0, atol=_PROBABILITY_TOLERANCE)
+    expected, found = (
+        aer.probabilities(_covering_pub(circuit, pub), method) for pub in (first, second)
+    )
+    return np.allclose(expected, found, rtol=0, atol=_PROBABILITY_TOLERANCE)
 
 
-def _alike_at_sites(first: Pub, second: Pub) -> bool:
-    """A mean score depends only on each site's own chances, which light cones give."""
+def _same_local_probabilities(first: Pub, second: Pub) -> bool:
+    """Compare the probabilities of each local measurement, which light cones give.
+
+    A mean score depends on nothing else.
+    """
     notice("The angles differ from the stored ones, so their outcomes are being compared.")
     try:
-        chances = SiteChances(first.circuit, NoNoise())
-        ours, theirs = (np.hstack(chances.of(pub)) for pub in (first, second))
+        simulator = SiteChances(first.circuit, NoNoise())
+        expected, found = (np.hstack(simulator.of(pub)) for pub in (first, second))
     except InputError:
         return False
-    return np.allclose(ours, theirs, rtol=0, atol=_PROBABILITY_TOLERANCE)
+    return np.allclose(expected, found, rtol=0, atol=_PROBABILITY_TOLERANCE)
 
 
-def _probe(circuit: QuantumCircuit, pub: Pub) -> Pub:
-    """Every point and every pair at least once, without all their combinations."""
+def _covering_pub(circuit: QuantumCircuit, pub: Pub) -> Pub:
+    """Return a pub that binds every point and every pair at least once, in few bindings."""
     points, pairs = len(pub.by_point), len(pub.by_pair)
     rows = np.arange(max(points, pairs))
     values = pub.by_point[rows % points] + pub.by_pair[rows % pairs]
@@ -64,10 +70,11 @@ def _probe(circuit: QuantumCircuit, pub: Pub) -> Pub:
 
 
 def _on_used_qubits(circuit: QuantumCircuit) -> QuantumCircuit:
-    steps = list(physical(circuit))
-    used = sorted({qubit for _, qubits in steps for qubit in qubits})
+    """Return a transpiled circuit without the device's idle qubits."""
+    instructions = list(physical(circuit))
+    used = sorted({qubit for _, qubits in instructions for qubit in qubits})
     small = QuantumCircuit(len(used))
     small.add_bits(circuit.clbits)
-    for item, qubits in steps:
-        small.append(item.operation, list(map(used.index, qubits)), item.clbits)
+    for instruction, qubits in instructions:
+        small.append(instruction.operation, list(map(used.index, qubits)), instruction.clbits)
     return small

@@ -1,4 +1,4 @@
-"""Finding the API key: a named file, `credentials.toml` here, the environment, a saved account."""
+"""Finding the user's API key for IBM, and checking it without ever showing it."""
 
 import os
 import re
@@ -13,13 +13,16 @@ DEFAULT_FILE = Path("credentials.toml")
 WHERE_TO_GET_ONE = "Create an API key at https://quantum.cloud.ibm.com"
 
 _KEYS = ("token", "instance", "url", "account")
-_OTHER_WORDS = {"key": "token", "apikey": "token", "api_key": "token", "crn": "instance"}
+# What other tools call those keys, for suggestions.
+_SYNONYMS = {"key": "token", "apikey": "token", "api_key": "token", "crn": "instance"}
 _LIKE_A_KEY = re.compile(r"[\w-]{40,}")
 _PLACEHOLDER = re.compile(r"^$|^<.*>$|^\W+$|^x+$|^(paste|your|my)[-_ ]", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Credentials:
+    """What logging in to IBM takes: an API key, or the name of a saved Qiskit account."""
+
     #: Where they came from, for messages.
     source: str
     token: str | None = field(default=None, repr=False)
@@ -30,6 +33,14 @@ class Credentials:
 
 
 def find_credentials(file: Path | None) -> Credentials:
+    """Return the first credentials that exist.
+
+    The order is the given file, `credentials.toml` in the working directory, the QISKIT_IBM_*
+    environment variables, and the default saved Qiskit account.
+
+    Raises:
+        InputError: If the file or the variables hold no usable key.
+    """
     if file is not None and _LIKE_A_KEY.fullmatch(file.name) and not file.exists():
         raise InputError("--credentials takes the name of a file that exists, not the API key.")
     if file is not None or DEFAULT_FILE.exists():
@@ -41,6 +52,7 @@ def find_credentials(file: Path | None) -> Credentials:
 
 
 def _from_file(path: Path) -> Credentials:
+    """Read a credentials file, and refuse a key or a value that does not belong in one."""
     values = read_toml(path)
     if os.name == "posix" and path.stat().st_mode & (stat.S_IRGRP | stat.S_IROTH):
         notice(f"Other users can read {path}. Protect it with: chmod 600 {path}")
@@ -53,7 +65,7 @@ def _from_file(path: Path) -> Credentials:
         if key not in _KEYS:
             # A long key may be the token itself, pasted in the wrong place.
             named = f" '{key}'" if len(key) < 16 else ""
-            hint = suggestion(_OTHER_WORDS.get(key.lower(), key), _KEYS)
+            hint = suggestion(_SYNONYMS.get(key.lower(), key), _KEYS)
             raise InputError(
                 f"{path} has an unknown key{named}.{hint} The keys are {', '.join(_KEYS)}."
             )
@@ -65,6 +77,7 @@ def _from_file(path: Path) -> Credentials:
 
 
 def _checked(source: str, values: dict[str, str]) -> Credentials:
+    """Return these values as credentials, unless one is a placeholder or was copied badly."""
     token, instance, url, account = (values.get(key, "").strip() or None for key in _KEYS)
     if account is None and _PLACEHOLDER.search(token or ""):
         raise InputError(

@@ -1,42 +1,53 @@
-"""The devices of an account, and the choice among them."""
+"""The devices of an IBM account: listing them, choosing one, and following its calibration."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 from qiskit.providers import BackendV2
 from qiskit_ibm_runtime import IBMBackend
 
+from qnn_qiskit.backends.devices.device import Device
 from qnn_qiskit.backends.ibm.service import CallFailed, Service, instance_of
+from qnn_qiskit.backends.options import BackendOptions
 from qnn_qiskit.errors import InputError, RunStopped, suggestion
 
-#: The qubits that a run needs, on a device with resets or on one without.
-Need = Callable[[bool], int]
+#: Given whether a device has resets, the number of qubits that a run needs on it.
+QubitsNeeded = Callable[[bool], int]
 
-_FREE = ("free", "trial")
+_FREE_PRICING = ("free", "trial")
 _NAME_AN_INSTANCE = "Try again, or name the instance to use in your credentials."
 
 
 @dataclass(frozen=True)
 class Listing:
+    """What is known of a device before it is opened: its size, its queue and its price."""
+
     name: str
     qubits: int
     reset: bool
-    # These are None for a fake device.
+    # These are None for a fake device. `queue` counts the jobs that are waiting.
     queue: int | None = None
     operational: bool | None = None
     paid: bool | None = None
 
     @classmethod
     def of(cls, backend: BackendV2) -> "Listing":
+        """Return the listing of a real or fake backend, from its configuration alone."""
         configuration = backend.configuration()
         instructions = getattr(configuration, "supported_instructions", configuration.basis_gates)
         return cls(backend.name, configuration.n_qubits, "reset" in instructions)
 
-    def fits(self, need: Need) -> bool:
-        return need(self.reset) <= self.qubits
+    def fits(self, qubits_needed: QubitsNeeded) -> bool:
+        return qubits_needed(self.reset) <= self.qubits
 
 
 def listings(service: Service) -> list[Listing]:
+    """Ask IBM for every device that the account can use.
+
+    Raises:
+        RunStopped: If IBM lists none, or may have left out a free one.
+    """
     instances = service.instances()
 
     def listed(backend: IBMBackend) -> Listing:
@@ -45,7 +56,7 @@ def listings(service: Service) -> list[Listing]:
             Listing.of(backend),
             queue=status.pending_jobs,
             operational=status.operational and status.status_msg == "active",
-            paid=instances[instance_of(backend)]["pricing_type"] not in _FREE,
+            paid=instances[instance_of(backend)]["pricing_type"] not in _FREE_PRICING,
         )
 
     devices = service.call(lambda: list(map(listed, service.client.backends())))
@@ -60,23 +71,32 @@ def listings(service: Service) -> list[Listing]:
 
 
 def _check_none_free_is_missing(service: Service, devices: list[Listing]) -> None:
-    """With no instance named, the client passes over whatever it failed to read, in silence, and
-    a paid instance's devices take its place."""
+    """Raise RunStopped if a paid device may have been listed in place of a free one.
+
+    With no instance named, the client silently passes over whatever it failed to read, and a paid
+    instance's devices take its place.
+    """
     free = {device.name for device in devices if not device.paid}
-    # Those that the client chooses among: none, if one was named.
+    # The instances that the client chooses among: none, if one was named.
     candidates = service.client._backend_instance_groups
-    for each in candidates if len(candidates) > 1 else []:
-        unsure = f"No paid instance is used while IBM's answers on {each['name']} are incomplete."
-        if each["pricing_type"] in ("unknown", ""):
+    for instance in candidates if len(candidates) > 1 else []:
+        unsure = (
+            f"No paid instance is used while IBM's answers on {instance['name']} are incomplete."
+        )
+        if instance["pricing_type"] in ("unknown", ""):
             raise RunStopped(f"{unsure} It did not give the plan. {_NAME_AN_INSTANCE}")
-        if each["pricing_type"] in _FREE and not _offered(service, each["crn"]) <= free:
+        if (
+            instance["pricing_type"] in _FREE_PRICING
+            and not _device_names(service, instance["crn"]) <= free
+        ):
             raise RunStopped(f"{unsure} It did not list every device. {_NAME_AN_INSTANCE}")
 
 
-def _offered(service: Service, instance: str) -> set[str]:
+def _device_names(service: Service, instance: str) -> set[str]:
+    """Return the names of a free instance's devices, by a request that hides no error."""
     try:
         return {
-            each["name"] for each in service.call(lambda: service.api(instance).list_backends())
+            device["name"] for device in service.call(lambda: service.api(instance).list_backends())
         }
     except CallFailed as error:
         raise RunStopped(
@@ -84,8 +104,15 @@ def _offered(service: Service, instance: str) -> set[str]:
         ) from None
 
 
-def choose(service: Service, name: str, need: Need) -> str:
-    """The named device, or the least busy that fits: free if any fits, then with reset first."""
+def choose_device(service: Service, name: str, qubits_needed: QubitsNeeded) -> str:
+    """Return IBM's name for the named device, or without a name choose one that fits.
+
+    A free device comes before a paid one, then one with resets, and then the shortest queue.
+
+    Raises:
+        InputError: If the account has no such device, or none that is large enough.
+        RunStopped: If none that would do is running.
+    """
     devices = listings(service)
     if name:
         names = [device.name for device in devices]
@@ -97,9 +124,11 @@ def choose(service: Service, name: str, need: Need) -> str:
             f"Your account has no device '{name}'.{suggestion(full_name, names)} "
             f"It has {', '.join(names)}."
         )
-    fitting = [device for device in devices if device.fits(need)]
+    fitting = [device for device in devices if device.fits(qubits_needed)]
     if not fitting:
-        raise InputError(f"No device of your account has the {need(True)} qubits that this needs.")
+        raise InputError(
+            f"No device of your account has the {qubits_needed(True)} qubits that this needs."
+        )
     # A free device that is down for an hour is no reason to pay.
     fitting = [device for device in fitting if not device.paid] or fitting
     ready = [device for device in fitting if device.operational]
@@ -114,3 +143,54 @@ def open_device(service: Service, name: str) -> IBMBackend:
         return service.call(lambda: service.client.backend(name))
     except CallFailed as error:
         raise RunStopped(f"IBM does not offer {name} just now. Try again later. {error}") from None
+
+
+class Calibration:
+    """Keeps a device up to date with IBM's calibration.
+
+    The client would keep the first calibration that it read.
+    """
+
+    def __init__(self, service: Service, backend: IBMBackend, options: BackendOptions) -> None:
+        self.service, self.backend = service, backend
+        self._last_properties: Any = None
+        self._refresh()
+        self.device = Device(backend, options)
+
+    def current_device(self) -> Device:
+        """Return the device, with the calibration that IBM gives now."""
+        self._refresh()
+        self.device.target = self.backend.target
+        return self.device
+
+    def _refresh(self) -> None:
+        # Fetching it is quick, and building a large device's target from it is not.
+        latest = self.service.call(self._fetch_properties)
+        if self._last_properties is None or latest != self._last_properties:
+            if not self.service.call(self._rebuild_target):
+                raise RunStopped(
+                    f"IBM lists one of {self.backend.name}'s instructions as out of order on every "
+                    "qubit. Run the same command again after its next calibration."
+                )
+            self._last_properties = latest
+
+    def _fetch_properties(self) -> Any:
+        api = self.service.api(instance_of(self.backend))
+        return api.backend_properties(self.backend.name, calibration_id=self.backend.calibration_id)
+
+    def _rebuild_target(self) -> bool:
+        """Rebuild the backend's target from fresh properties, and return whether that worked."""
+        if properties := self.backend.properties(refresh=True):
+            # The client raises a TypeError if an instruction's first entry is a faulty one, as
+            # qubit 0's is when that is out of order. So those go last.
+            faulty = set(properties.faulty_qubits())
+            for name in {gate.gate for gate in properties.gates}:
+                entries = properties.gate_property(name)
+                for qubits in list(entries):
+                    if faulty & set(qubits) or not properties.is_gate_operational(name, qubits):
+                        entries[qubits] = entries.pop(qubits)
+        try:
+            self.backend._convert_to_target(refresh=True)
+        except TypeError:
+            return False
+        return True

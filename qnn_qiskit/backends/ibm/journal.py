@@ -1,4 +1,11 @@
-"""The record of everything submitted. An intent is on disk before IBM hears of it."""
+"""The journal: a run's record of everything that it has submitted to IBM, or is about to.
+
+A `Journal` has a `JournalBatch` for each batch of bindings that training asked for. A batch is
+split into `Intent`s, each of which fits one job, and an intent has every `Job` that was made for
+it. An intent is on disk before IBM hears of it, so a crash can never leave a paid job unknown.
+
+The fields of these classes are the keys of `journal.json`, so their names must not change.
+"""
 
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
@@ -9,12 +16,15 @@ from qnn_qiskit.errors import InputError
 from qnn_qiskit.files.stored import read_stored, write_stored
 
 JOURNAL_FILE = "journal.json"
-#: LOST is our own word, for a job that IBM no longer knows.
-FRUITLESS = ("ERROR", "CANCELLED", "LOST")
+#: The statuses of a job that ended with no result. LOST is not IBM's: it marks a job that IBM no
+#: longer knows.
+FAILED_STATUSES = ("ERROR", "CANCELLED", "LOST")
 
 
 @dataclass
 class Job:
+    """One job at IBM, as it was last seen."""
+
     id: str
     status: str = "QUEUED"
     session: str | None = None
@@ -36,27 +46,33 @@ class Job:
 
     @property
     def open(self) -> bool:
-        return self.status != "DONE" and self.status not in FRUITLESS
+        """Whether it may still run."""
+        return self.status != "DONE" and self.status not in FAILED_STATUSES
 
     @property
     def unbilled(self) -> bool:
+        """Whether it has ended, and IBM has not reported its usage."""
         return not self.open and self.usage is None
 
     @property
     def timed_out(self) -> bool:
+        """Whether IBM ended it for running past its cap."""
         said = any(words in (self.error or "") for words in ("maximum execution time", "code 1305"))
         at_cap = self.cap is not None and (self.usage or 0) >= self.cap
         return self.status in ("ERROR", "CANCELLED") and (said or at_cap)
 
     def seconds(self, at_cap: bool = False) -> float:
-        """Its bill, or until there is one, its forecast or its cap."""
+        """Return its billed QPU seconds, or until there is a bill, its forecast or its cap."""
         if self.usage is not None:
             return self.usage
         return (self.cap if at_cap else None) or self.forecast or 0.0
 
     @property
     def usable(self) -> bool:
-        """One that finished before we could cancel it is paid for, and as good as any."""
+        """Whether it has a result for the run, or will have one.
+
+        A duplicate that finished before it could be cancelled is paid for, and as good as any.
+        """
         if self.status == "DONE":
             return self.dropped != "resubmitted"
         return self.open and not self.dropped
@@ -64,13 +80,14 @@ class Job:
 
 @dataclass
 class Intent:
-    """One job's worth of a batch. Every job made for it carries its tag."""
+    """The part of a batch that fits one job. Every job that is made for it carries its tag."""
 
     tag: str
-    #: (pub, first binding, one past the last)
+    #: Which bindings it runs. Each part is [index of a pub, first binding, one past the last].
     parts: list[list[int]]
+    #: Over all its bindings.
     shots: int
-    #: The forecast, which follows the run's bills until the job is submitted.
+    #: The forecast in QPU seconds, which follows the run's bills until the job is submitted.
     seconds: float
     #: When each submission was made, whether or not IBM got it.
     sent: list[float] = field(default_factory=list)
@@ -79,7 +96,7 @@ class Intent:
     jobs: list[Job] = field(default_factory=list)
     #: The file with the raw counts, once they are saved.
     counts: str | None = None
-    #: That of the latest submission.
+    #: The cap of the latest submission, in QPU seconds.
     cap: int | None = None
 
     def __post_init__(self) -> None:
@@ -88,6 +105,7 @@ class Intent:
             job.forecast = job.forecast or self.seconds
 
     def add(self, id: str, session: str | None) -> None:
+        """Record a job that IBM has accepted for this intent."""
         self.jobs.append(Job(id, session=session, forecast=self.seconds, cap=self.cap))
         self.in_doubt = False
 
@@ -101,6 +119,7 @@ class Intent:
 
     @property
     def wanted(self) -> list[Job]:
+        """The jobs that the run has not given up."""
         return [job for job in self.jobs if not job.dropped]
 
     @property
@@ -121,8 +140,11 @@ class Intent:
 
 @dataclass
 class JournalBatch:
+    """One batch of bindings, such as those of a training step, split into intents."""
+
+    #: For each binding.
     shots: int
-    #: Each pub's circuit.
+    #: The name of each pub's circuit.
     circuits: list[str]
     intents: list[Intent]
     over_budget: bool = False
@@ -131,11 +153,14 @@ class JournalBatch:
 
     @property
     def pending(self) -> list[Intent]:
+        """The intents whose counts are not saved yet."""
         return [intent for intent in self.intents if not intent.counts]
 
 
 @dataclass
 class PinnedCircuit:
+    """What identifies a stored transpiled circuit, which a run keeps from start to end."""
+
     #: The physical qubit on which each of the circuit's qubits starts.
     layout: list[int]
     #: Checksums of the circuit before transpiling, and of the QPY file after.
@@ -147,6 +172,8 @@ class PinnedCircuit:
 
 @dataclass
 class SessionRecord:
+    """One of IBM's sessions or batches that the run has opened."""
+
     id: str
     mode: str
     #: Closed to new jobs. It ends, and stops being billed, once those in it have run.
@@ -157,29 +184,39 @@ class SessionRecord:
 
     @property
     def unsettled(self) -> bool:
+        """Whether it still has to be closed, or its bill may still grow."""
         return not self.closed or (self.mode == "session" and not self.ended)
 
 
 @dataclass
 class Journal:
-    #: Every job of the run carries this tag too.
+    """The content of a run's `journal.json`."""
+
+    #: The tag that every job of the run carries, beside its intent's.
     run: str
     device: str
     instance: str
     #: Kept as first found: a new calibration must not change the shots of a step under way.
     rates: Rates
+    #: By the name of the circuit.
     circuits: dict[str, PinnedCircuit]
+    #: By label, in the order in which they were asked for.
     batches: dict[str, JournalBatch] = field(default_factory=dict)
     sessions: list[SessionRecord] = field(default_factory=list)
     #: The budget in QPU seconds that the user agreed to. Format version 1 had none.
     agreed: float | None = None
     #: The kind of stop that the user was last told of, and may now answer.
     halted: str | None = None
-    #: The allowance of each step, under its key in the file.
+    #: The rates and the budget that each batch was planned with, by its label.
     terms: dict[str, Allowance] = field(default_factory=dict)
 
     @classmethod
     def load(cls, folder: Path) -> "Journal | None":
+        """Read a run folder's journal, or return None if it has none.
+
+        Raises:
+            InputError: If the file is damaged, or of a later format version.
+        """
         path = folder / JOURNAL_FILE
         if not path.exists():
             return None
@@ -188,7 +225,7 @@ class Journal:
             stored["rates"] = Rates(**stored["rates"])
             journal = cls(**stored)
             journal.circuits = {k: PinnedCircuit(**v) for k, v in stored["circuits"].items()}
-            journal.sessions = [SessionRecord(**each) for each in stored["sessions"]]
+            journal.sessions = [SessionRecord(**session) for session in stored["sessions"]]
             journal.terms = {
                 label: Allowance(Rates(**rates), Budget(**budget))
                 for label, (rates, budget) in stored.get("terms", {}).items()
@@ -197,8 +234,8 @@ class Journal:
                 batch = journal.batches[label] = JournalBatch(**entry)
                 batch.reported = entry["reported"] and Spending(**entry["reported"])
                 batch.intents = [
-                    Intent(**each | {"jobs": [Job(**job) for job in each["jobs"]]})
-                    for each in entry["intents"]
+                    Intent(**intent | {"jobs": [Job(**job) for job in intent["jobs"]]})
+                    for intent in entry["intents"]
                 ]
         except (AttributeError, KeyError, TypeError, ValueError):
             raise InputError(f"{path} is damaged.") from None
@@ -216,17 +253,25 @@ class Journal:
         return [job for intent in self.intents for job in intent.jobs]
 
     @property
-    def told(self) -> Spending:
-        """What training believes that it has spent."""
-        return sum((each.reported for each in self.batches.values() if each.reported), Spending())
+    def reported(self) -> Spending:
+        """The spending that has been reported to training."""
+        reports = (batch.reported for batch in self.batches.values())
+        return sum(filter(None, reports), Spending())
 
     @property
     def spent(self) -> Spending:
-        """A job counts as forecast until IBM reports its usage, and not at all if it never ran."""
+        """The spending so far.
+
+        A job counts at its forecast until IBM reports its usage, and not at all if it never ran.
+        """
         return self.total(lambda job: False)
 
     def total(self, at_cap: Callable[[Job], bool]) -> Spending:
-        """`at_cap` picks, of the jobs with no bill, those that count as the most they can cost."""
+        """Add up the spending of all jobs, and the idle time of sessions.
+
+        Args:
+            at_cap: Picks the unbilled jobs that count at their caps, and not at their forecasts.
+        """
         total = Spending()
         for intent in self.intents:
             for job in intent.jobs:

@@ -1,4 +1,7 @@
-"""IBM's execution modes: plain jobs, or a batch or session that is reopened when it has expired."""
+"""IBM's execution modes: plain jobs, or a batch or session that is reopened when it expires.
+
+A batch is IBM's mode here, not a batch of bindings. The journal records it as it does a session.
+"""
 
 import math
 from collections.abc import Callable
@@ -6,7 +9,7 @@ from typing import Any
 
 from qiskit_ibm_runtime import Batch, IBMBackend, Session
 
-from qnn_qiskit.backends.ibm.bills import seconds_of
+from qnn_qiskit.backends.ibm.billing import seconds_of
 from qnn_qiskit.backends.ibm.journal import Journal, SessionRecord
 from qnn_qiskit.backends.ibm.service import CallFailed, Service
 from qnn_qiskit.backends.options import BackendOptions
@@ -16,37 +19,46 @@ _KINDS = {"batch": Batch, "session": Session}
 _LONGEST_SESSION_SECONDS = 8 * 3600
 
 
-class Modes:
+class ExecutionModes:
+    """Opens, watches and closes a run's batches and sessions, and records them in the journal."""
+
     def __init__(
         self, service: Service, backend: IBMBackend, journal: Journal, save: Callable[[], None]
     ) -> None:
         self.service, self.backend, self.journal, self.save = service, backend, journal, save
-        #: The one that this process opened and submits to.
-        self._ours: SessionRecord | None = None
+        #: The batch or session that this process opened and submits to.
+        self._active: SessionRecord | None = None
 
-    def current(self, options: BackendOptions, room: float) -> Any:
-        """What the next job is submitted to. `room` is what is left of the budget's seconds."""
+    def current(self, options: BackendOptions, seconds_left: float) -> Any:
+        """Return what the next job is submitted to: the backend, or an open batch or session.
+
+        Args:
+            seconds_left: The QPU seconds left in the budget, to which a new session is limited.
+        """
         if options.mode == "job":
             return self.backend
-        if self._ours is None:
-            self._ours = SessionRecord(self._open(options, room), options.mode)
-            self.journal.sessions.append(self._ours)
+        if self._active is None:
+            self._active = SessionRecord(self._open(options, seconds_left), options.mode)
+            self.journal.sessions.append(self._active)
             self.save()
-        return self._handle(self._ours)
+        return self._handle(self._active)
 
     def close_expired(self) -> bool:
-        """Also closes any that a killed run left open. Says whether ours had expired."""
+        """Close the active batch or session if it has expired, and return whether it had.
+
+        This also closes any that a killed run left open.
+        """
         expired = False
         for record in self.journal.sessions:
-            if record is self._ours and not self._refresh(record):
-                self._ours, expired = None, True
-            if record is not self._ours:
+            if record is self._active and not self._refresh(record):
+                self._active, expired = None, True
+            if record is not self._active:
                 self._close(record)
         return expired
 
     def close(self) -> None:
-        """Jobs that are already queued still run."""
-        self._ours = None
+        """Close every batch and session of the run. Jobs that are already queued still run."""
+        self._active = None
         for record in self.journal.sessions:
             try:
                 self._close(record)
@@ -58,12 +70,13 @@ class Modes:
                     )
 
     def refresh_usage(self) -> None:
+        """Record the seconds that each session has been billed so far."""
         for record in self.journal.sessions:
             if record.mode == "session" and not record.ended:
                 self._refresh(record)
 
     def _refresh(self, record: SessionRecord) -> bool:
-        """Note what it has cost so far, and say whether it still takes jobs."""
+        """Record what a batch or session has cost, and return whether it still takes jobs."""
         try:
             details = self.service.call(self._handle(record).details) or {}
         except CallFailed as error:
@@ -76,11 +89,12 @@ class Modes:
         record.ended = details.get("state") == "closed"
         return details.get("accepting_jobs") is not False and not record.ended
 
-    def _open(self, options: BackendOptions, room: float) -> str:
+    def _open(self, options: BackendOptions, seconds_left: float) -> str:
+        """Open a batch or session at IBM, and return its id."""
         seconds = None
-        if options.mode == "session" and room < _LONGEST_SESSION_SECONDS:
+        if options.mode == "session" and seconds_left < _LONGEST_SESSION_SECONDS:
             # A session is billed between our checks too, so IBM is told when to end it.
-            seconds = max(1, math.floor(room))
+            seconds = max(1, math.floor(seconds_left))
         try:
             return self.service.call(lambda: _KINDS[options.mode](self.backend, seconds).session_id)
         except CallFailed as error:

@@ -1,4 +1,8 @@
-"""The sampler for IBM hardware. A label that it has seen before is never run again."""
+"""The sampler for IBM hardware, which never runs a batch twice.
+
+Training names each batch with a label, such as "step-3". The journal in the run folder remembers
+the labels, so a resumed run that asks for one again gets the counts that were already paid for.
+"""
 
 import secrets
 from collections.abc import Sequence
@@ -10,16 +14,13 @@ from qiskit_ibm_runtime import IBMBackend
 
 from qnn_qiskit.backends.devices.chip import couplers_of
 from qnn_qiskit.backends.devices.device import Device
-from qnn_qiskit.backends.devices.packing import pack
-from qnn_qiskit.backends.devices.placements import Placement
-from qnn_qiskit.backends.ibm import consent
-from qnn_qiskit.backends.ibm.bills import learnt_rates
+from qnn_qiskit.backends.devices.placements import Placement, pack
+from qnn_qiskit.backends.ibm.billing import learnt_rates
 from qnn_qiskit.backends.ibm.bindings import equivalent
-from qnn_qiskit.backends.ibm.budget import budget_for
-from qnn_qiskit.backends.ibm.calibration import Calibration
+from qnn_qiskit.backends.ibm.budget import ask_consent, budget_for, describe_quota
 from qnn_qiskit.backends.ibm.credentials import find_credentials
-from qnn_qiskit.backends.ibm.devices import Need, choose, open_device
-from qnn_qiskit.backends.ibm.dispatch import Dispatcher
+from qnn_qiskit.backends.ibm.devices import Calibration, QubitsNeeded, choose_device, open_device
+from qnn_qiskit.backends.ibm.dispatcher import Dispatcher
 from qnn_qiskit.backends.ibm.journal import JOURNAL_FILE, Intent, Journal, JournalBatch
 from qnn_qiskit.backends.ibm.service import Service, instance_of
 from qnn_qiskit.backends.ibm.store import Damaged, Store
@@ -34,7 +35,15 @@ _LAST_LABELS = {"final", "evaluate"}
 
 
 class IbmSampler(TilingSampler):
-    """The journal pins the instance, the device, the transpiled circuits and their tiles."""
+    """Runs batches on an IBM device, and records them in a run folder.
+
+    The journal pins the instance, the device, the transpiled circuits and their tiles, so a resumed
+    run uses those that it began with.
+
+    Args:
+        qubits: The qubits that the run needs, by which a device is chosen if none is named.
+        backend: A device that the user has opened. Without it, the sampler logs in.
+    """
 
     device: Device
 
@@ -42,7 +51,7 @@ class IbmSampler(TilingSampler):
         self,
         options: BackendOptions,
         folder: Path,
-        qubits: Need,
+        qubits: QubitsNeeded,
         backend: IBMBackend | None = None,
     ) -> None:
         self.options, self.store, journal = options, Store(folder), Journal.load(folder)
@@ -52,7 +61,11 @@ class IbmSampler(TilingSampler):
         if backend is None:
             credentials = find_credentials(options.credentials)
             self.service = Service.log_in(credentials, journal.instance if journal else None)
-            name = journal.device if journal else choose(self.service, options.device_name, qubits)
+            name = (
+                journal.device
+                if journal
+                else choose_device(self.service, options.device_name, qubits)
+            )
             backend = open_device(self.service, name)
         else:
             self.service = Service.of(backend)
@@ -70,7 +83,9 @@ class IbmSampler(TilingSampler):
         self._tiles: dict[str, list[Placement]] = {}
         self._forecast: Spending | None = None
         self._advice = ""
+        #: What batches were planned with before there was a journal, by their labels.
         self._first_allowances: dict[str, Allowance] = {}
+        #: None until the user has agreed to the run, which begins its journal.
         self._dispatcher = self._dispatcher_of(journal) if journal else None
 
     def compile(self, circuit: QuantumCircuit) -> QuantumCircuit:
@@ -83,9 +98,9 @@ class IbmSampler(TilingSampler):
     def place(self, circuits: Sequence[QuantumCircuit]) -> list[list[Placement]]:
         if self._dispatcher:
             pinned = self._dispatcher.journal.circuits
-            return [list(map(tuple, pinned[each.name].tiles)) for each in circuits]
+            return [list(map(tuple, pinned[circuit.name].tiles)) for circuit in circuits]
         placed = pack(circuits, self.device, self.couplers, self.options.tiles)
-        self._tiles = {each.name: tiles for each, tiles in zip(circuits, placed, strict=True)}
+        self._tiles = {circuit.name: tiles for circuit, tiles in zip(circuits, placed, strict=True)}
         return placed
 
     def rates(self, circuits: Sequence[QuantumCircuit]) -> Rates:
@@ -94,7 +109,7 @@ class IbmSampler(TilingSampler):
     def announce(self, forecast: Spending, advice: str = "") -> None:
         self._forecast, self._advice = forecast, advice
         if self._dispatcher:
-            self._dispatcher.treasurer.forecast = forecast
+            self._dispatcher.budget_keeper.forecast = forecast
 
     def allowance(self, label: str, planned: Allowance) -> Allowance:
         if self._dispatcher is None:
@@ -106,14 +121,21 @@ class IbmSampler(TilingSampler):
         return journal.terms.get(label, planned)
 
     def sample(self, pubs: Sequence[Pub], shots: int, label: str, rates: Rates) -> Samples:
+        """Return a batch's counts, and submit only the jobs that the journal does not have yet.
+
+        Raises:
+            Detached: If the run is detached, and its jobs are not done.
+            BudgetSpent: If the batch would pass the budget.
+            RunStopped: If the run cannot go on for now.
+        """
         if self._dispatcher is None:
-            self._dispatcher = self._dispatcher_of(self._begin(pubs, shots, rates))
+            self._dispatcher = self._dispatcher_of(self._begin_journal(pubs, shots, rates))
         journal = self._dispatcher.journal
         if label in journal.batches:
-            pubs = self._as_first_asked(journal, pubs, shots, label)
+            pubs = self._stored_pubs(journal, pubs, shots, label)
         else:
             self.store.save_bindings(label, pubs)
-            names, intents = _names(pubs), _intents(journal, pubs, shots, label)
+            names, intents = _circuit_names(pubs), _intents(journal, pubs, shots, label)
             journal.batches[label] = JournalBatch(shots, names, intents)
         batch = journal.batches[label]
         if batch.over_budget and label != list(journal.batches)[-1]:
@@ -130,7 +152,7 @@ class IbmSampler(TilingSampler):
             if label in _LAST_LABELS:
                 self._dispatcher.await_bills()
             # All that training has not yet been told of, such as usage that IBM reported late.
-            batch.reported = journal.spent - journal.told
+            batch.reported = journal.spent - journal.reported
             self._dispatcher.save()
         return Samples(self._counts(batch), batch.reported)
 
@@ -138,25 +160,31 @@ class IbmSampler(TilingSampler):
         if self._dispatcher:
             self._dispatcher.close()
 
-    def _begin(self, pubs: Sequence[Pub], shots: int, rates: Rates) -> Journal:
-        """Nothing is written before the user agrees, so a journal is also the record of that."""
+    def _begin_journal(self, pubs: Sequence[Pub], shots: int, rates: Rates) -> Journal:
+        """Ask the user to agree to the run, then save its circuits and start its journal.
+
+        Nothing is written before the user agrees, so a journal is also the record of that.
+        """
         for pub in pubs:
             self.device.check(pub)
         instance = instance_of(self.backend)
-        billed = self.service.instances()[instance]
-        place = f"{self.name} (instance {billed['name']}, {billed['plan']} plan)"
+        details = self.service.instances()[instance]
+        destination = f"{self.name} (instance {details['name']}, {details['plan']} plan)"
         forecast = self._forecast or rates.spending(sum(map(len, pubs)), shots)
         # With no forecast of the whole run, there is nothing to hold later batches to.
         agreed = budget_for(forecast, self.options) if self._forecast else None
         sentences = [
             f"This run takes up to about {forecast.shots:,} shots in {forecast.jobs:,} jobs on "
-            f"{place}: {forecast.qpu_seconds:,.0f} QPU seconds.",
+            f"{destination}: {forecast.qpu_seconds:,.0f} QPU seconds.",
             f"Its budget, retries included, is {agreed:,g} QPU seconds." if agreed else "",
-            consent.what_is_left(self.service, instance, forecast.qpu_seconds),
+            describe_quota(self.service, instance, forecast.qpu_seconds),
             self._advice,
         ]
-        consent.ask(" ".join(filter(None, sentences)), self.options)
-        pinned = {each[0].name: self.store.save_circuit(*each) for each in self._circuits}
+        ask_consent(" ".join(filter(None, sentences)), self.options)
+        pinned = {
+            source.name: self.store.save_circuit(source, transpiled)
+            for source, transpiled in self._circuits
+        }
         for name, tiles in self._tiles.items():
             pinned[name].tiles = list(map(list, tiles))
         journal = Journal(f"qnn-{secrets.token_hex(8)}", self.name, instance, rates, pinned)
@@ -166,15 +194,19 @@ class IbmSampler(TilingSampler):
 
     def _dispatcher_of(self, journal: Journal) -> Dispatcher:
         dispatcher = Dispatcher(self.options, self.store, self.service, self._calibration, journal)
-        dispatcher.treasurer.forecast = self._forecast
+        dispatcher.budget_keeper.forecast = self._forecast
         return dispatcher
 
-    def _as_first_asked(
+    def _stored_pubs(
         self, journal: Journal, pubs: Sequence[Pub], shots: int, label: str
     ) -> list[Pub]:
-        """The stored pubs of a label that has come back, if these stand for the same."""
+        """Return the pubs that were stored for a label, if they are equivalent to these.
+
+        Raises:
+            RunStopped: If they are not, since their counts would then give a wrong result.
+        """
         batch = journal.batches[label]
-        if (batch.shots, batch.circuits) == (shots, _names(pubs)):
+        if (batch.shots, batch.circuits) == (shots, _circuit_names(pubs)):
             stored = self.store.pubs(label, [pub.circuit for pub in pubs])
             if all(map(equivalent, stored, pubs)):
                 return stored
@@ -185,7 +217,7 @@ class IbmSampler(TilingSampler):
         )
 
     def _forget_damaged_counts(self, batch: JournalBatch) -> None:
-        """Their jobs are still in the journal, so they are fetched again, for free."""
+        """Mark damaged counts as missing. Their jobs are known, so they are fetched for free."""
         for intent in batch.intents:
             if intent.counts:
                 try:
@@ -195,19 +227,21 @@ class IbmSampler(TilingSampler):
                     intent.counts = None
 
     def _counts(self, batch: JournalBatch) -> list[np.ndarray]:
+        """Return each pub's counts as `[binding, ...]`, joined from the batch's jobs."""
         parts: list[list[np.ndarray]] = [[] for _ in batch.circuits]
         for intent in batch.intents:
             stored = self.store.counts(str(intent.counts))
             for (pub, _, _), counts in zip(intent.parts, stored, strict=True):
                 parts[pub].append(counts)
-        return [np.concatenate(each) for each in parts]
+        return [np.concatenate(tables) for tables in parts]
 
 
-def _names(pubs: Sequence[Pub]) -> list[str]:
+def _circuit_names(pubs: Sequence[Pub]) -> list[str]:
     return [pub.circuit.name for pub in pubs]
 
 
 def _intents(journal: Journal, pubs: Sequence[Pub], shots: int, label: str) -> list[Intent]:
+    """Split a batch into intents that each fit one job, with a tag and a forecast for each."""
     intents, rates = [], learnt_rates(journal)
     for number, job in enumerate(split(pubs, rates.bindings_a_job(shots))):
         forecast = rates.job(sum(len(rows) for _, rows in job), shots)

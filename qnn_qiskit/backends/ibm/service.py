@@ -1,4 +1,4 @@
-"""IBM's client behind one door, where a call gets a time limit and loses any trace of the key."""
+"""The one way to call IBM's client. A call gets a time limit, and loses any trace of the key."""
 
 import logging
 import re
@@ -14,11 +14,11 @@ from qiskit_ibm_runtime.accounts import AccountNotFoundError
 from qnn_qiskit.backends.ibm.credentials import WHERE_TO_GET_ONE, Credentials
 from qnn_qiskit.errors import InputError, RunStopped
 
-# The client's own reads have no time limit.
+#: The time limit of a call, since the client's reads have none.
 CALL_SECONDS = 180.0
 THREAD_NAME = "qnn-ibm-call"
 
-_INSTANCES = "https://quantum.cloud.ibm.com/instances"
+_INSTANCES_URL = "https://quantum.cloud.ibm.com/instances"
 _CLIENT_LOGGERS = ("qiskit_ibm_runtime", "ibm-cloud-sdk-core", "urllib3")
 
 T = TypeVar("T")
@@ -40,10 +40,12 @@ class CallHung(CallFailed):
 
 
 class KeyRefused(RunStopped):
-    pass
+    """IBM did not accept the API key."""
 
 
 class Service:
+    """A logged-in client of IBM's service. Every use of the client goes through `call`."""
+
     client: QiskitRuntimeService
 
     def __init__(self, source: str, token: str | None) -> None:
@@ -51,7 +53,15 @@ class Service:
 
     @classmethod
     def log_in(cls, credentials: Credentials, instance: str | None = None) -> "Service":
-        """`instance` is the one that a run began on, where its jobs are."""
+        """Log in to IBM.
+
+        Args:
+            instance: The instance that a resumed run began on, where its jobs are.
+
+        Raises:
+            InputError: If the credentials are missing or refused, or reach no instance.
+            RunStopped: If IBM cannot be reached.
+        """
         service = cls(credentials.source, credentials.token)
         arguments = {"instance": instance or credentials.instance, "name": credentials.account}
         if credentials.token:
@@ -74,12 +84,12 @@ class Service:
                 raise InputError(
                     f"The account in {credentials.source} has no instance, or none that its saved "
                     "region, plans and tags allow. Create one at "
-                    f"{_INSTANCES}. The Open plan is free."
+                    f"{_INSTANCES_URL}. The Open plan is free."
                 ) from None
             if "instance" in str(error) and "Unable to retrieve" not in str(error):
                 raise InputError(
                     f"Check the instance in {credentials.source} against those at "
-                    f"{_INSTANCES}. {error}"
+                    f"{_INSTANCES_URL}. {error}"
                 ) from None
             raise RunStopped(f"Could not log in to IBM. Check the network. {error}") from None
         if client is None and credentials.account:
@@ -98,23 +108,35 @@ class Service:
 
     @classmethod
     def of(cls, backend: IBMBackend) -> "Service":
+        """Wrap the client of a backend that the user has opened."""
         service = cls("the backend's service", backend.service.active_account()["token"])
         service.client = backend.service
         return service
 
     def instances(self) -> dict[str, dict[str, Any]]:
-        """Each instance's name, plan and pricing type, by its CRN."""
-        return {each["crn"]: each for each in self.call(self.client.instances)}
+        """Return each instance's name, plan and pricing type, by its CRN."""
+        return {instance["crn"]: instance for instance in self.call(self.client.instances)}
 
     def api(self, instance: str) -> Any:
-        """The client's plain requests, for where its public calls hide an error or never end.
-        This also turns its later public calls to the instance."""
+        """Return the client's low-level interface for an instance.
+
+        It serves where the client's public calls hide an error or never end. This also directs the
+        client's later public calls to that instance.
+        """
         self.client._get_or_create_cloud_client(instance)
         return self.client._active_api_client
 
     def call(self, function: Callable[[], T], seconds: float | None = None) -> T:
-        """The client's errors, warnings and logs can all quote a server that quotes the key, so
-        none of them gets out as it is. The error raised here has no cause attached."""
+        """Call a function that uses the client, in a thread, and return its result.
+
+        The client's errors, warnings and logs can all quote a server that quotes the key, so none
+        of them gets out as it is. The error raised here has no cause attached.
+
+        Raises:
+            CallHung: If it has not returned after `seconds`, by default `CALL_SECONDS`.
+            KeyRefused: If IBM answers 401.
+            CallFailed: For any other error.
+        """
         future: Future[T] = Future()
 
         def work() -> None:
@@ -133,7 +155,7 @@ class Service:
                 wait([future], seconds or CALL_SECONDS)
         finally:
             if not future.done():
-                _silence_stragglers()
+                _silence_abandoned_calls()
             logging.disable(silenced)
         if not future.done():
             raise CallHung("IBM did not answer in time.", outage=True)
@@ -147,10 +169,11 @@ class Service:
             outage = status in (408, 429) or status >= 500
         else:
             # Every error of `requests` is an OSError.
-            outage = any(isinstance(each, OSError) for each in _chain(error))
+            outage = any(isinstance(cause, OSError) for cause in _causes(error))
         raise CallFailed(self.redact(f"{type(error).__name__}: {error}"), status, outage)
 
     def redact(self, text: str) -> str:
+        """Return the text as one short line, without the API key or any access token."""
         text = text.replace(self._token, "***") if self._token else text
         return " ".join(re.sub(r"(Bearer|apikey) \S+|eyJ[\w.-]{20,}", "***", text).split())[:400]
 
@@ -159,12 +182,15 @@ class Service:
 
 
 def instance_of(backend: IBMBackend) -> str:
-    """Where its jobs go. The client's public `active_instance` changes with every listing."""
+    """Return the CRN of the instance that a backend's jobs go to.
+
+    The client's public `active_instance` changes with every listing.
+    """
     return backend._instance
 
 
-def _silence_stragglers() -> None:
-    """A call that hung or was interrupted may wake up later, and log or warn then."""
+def _silence_abandoned_calls() -> None:
+    """Mute the calls that hung or were interrupted, which may wake up later and log or warn."""
     warnings.filterwarnings("ignore", "Unable to retrieve IBM Cloud access token")
     for name in list(logging.root.manager.loggerDict):
         if name.startswith(_CLIENT_LOGGERS):
@@ -176,7 +202,10 @@ def _not_from_a_call(record: logging.LogRecord) -> bool:
 
 
 def _saved_token(name: str | None) -> str | None:
-    """Known before logging in, so that it can be kept out of a failed login's message."""
+    """Return the API key of a saved Qiskit account, if there is one.
+
+    It is read before logging in, so that it can be kept out of a failed login's message.
+    """
     from qiskit_ibm_runtime.accounts import AccountManager
 
     try:
@@ -189,16 +218,16 @@ def _saved_token(name: str | None) -> str | None:
 
 
 def _status_of(error: BaseException) -> int | None:
-    """The client wraps its errors in several ways, and leaves the status deep in the chain."""
-    for each in _chain(error):
-        for holder in (each, getattr(each, "response", None)):
+    """Return the HTTP status behind an error, which the client leaves deep among its causes."""
+    for cause in _causes(error):
+        for holder in (cause, getattr(cause, "response", None)):
             status = getattr(holder, "status_code", None)
             if isinstance(status, int) and status >= 400:
                 return status
     return None
 
 
-def _chain(error: BaseException | None) -> Iterator[BaseException]:
+def _causes(error: BaseException | None) -> Iterator[BaseException]:
     while error is not None:
         yield error
         error = error.__cause__ or error.__context__

@@ -1,4 +1,4 @@
-"""What the run folder keeps beside the journal: transpiled circuits, bindings and raw counts."""
+"""What a run folder keeps beside the journal: transpiled circuits, bindings and counts."""
 
 import hashlib
 import io
@@ -20,26 +20,37 @@ from qnn_qiskit.files.atomic import write_atomically
 from qnn_qiskit.files.gates import may_be_rebuilt
 from qnn_qiskit.migrations import VERSION, check_version
 
+# Marks the outline of a circuit that has gates which a reader may have rebuilt.
 _REBUILT = "rebuilt-"
 
 
 class Damaged(RunStopped):
+    """A file that the run needs is missing or unreadable."""
+
     def __init__(self, path: Path) -> None:
         super().__init__(f"{path} is missing or damaged. Restore it to resume this run.")
 
 
 @dataclass(frozen=True)
 class Store:
+    """Writes and reads the `circuits/`, `bindings/` and `counts/` of a run folder."""
+
     folder: Path
 
     def save_circuit(self, source: QuantumCircuit, transpiled: QuantumCircuit) -> PinnedCircuit:
+        """Save a transpiled circuit under its source's name, and return the record of it."""
         content = export(transpiled, "qpy")
         self._write(f"circuits/{source.name}.qpy", content)
         layout = transpiled.layout.initial_index_layout(filter_ancillas=True)
         return PinnedCircuit(layout, _outline(source), _checksum(content))
 
     def circuit(self, source: QuantumCircuit, pinned: PinnedCircuit | None) -> QuantumCircuit:
-        if pinned is None or not _fits(pinned.outline, _outline(source)):
+        """Return the transpiled circuit that was saved for this source.
+
+        Raises:
+            RunStopped: If the source has changed since the run began, or the file is damaged.
+        """
+        if pinned is None or not _outlines_match(pinned.outline, _outline(source)):
             raise RunStopped(
                 f"The circuit {source.name} is not the one that this run began with. "
                 "Resume it with the releases named in its settings.json."
@@ -50,14 +61,17 @@ class Store:
         return qpy.load(io.BytesIO(path.read_bytes()))[0]
 
     def save_bindings(self, label: str, pubs: Sequence[Pub]) -> None:
+        """Save the angles of a batch's pubs, as two tables for each pub."""
         tables = [table for pub in pubs for table in (pub.by_point, pub.by_pair)]
         self._save_arrays(f"bindings/{label}.npz", tables)
 
     def pubs(self, label: str, circuits: Sequence[QuantumCircuit]) -> list[Pub]:
+        """Return a batch's pubs, from their circuits and the saved angles."""
         tables = self._arrays(f"bindings/{label}.npz")
         return list(map(Pub, circuits, tables[::2], tables[1::2]))
 
     def save_counts(self, tag: str, counts: Sequence[np.ndarray]) -> str:
+        """Save the counts of each part of one job, and return the file's name within the folder."""
         name = f"counts/{tag}.npz"
         self._save_arrays(name, counts)
         return name
@@ -87,15 +101,23 @@ class Store:
 
 
 def _outline(circuit: QuantumCircuit) -> str:
-    """The gates and the parameters' names. No numbers, whose last bits vary between machines."""
-    gates = [(item.name, qubits) for item, qubits in physical(circuit)]
+    """Return a checksum of a circuit's gates and of its parameters' names.
+
+    It leaves out all numbers, whose last bits vary between machines.
+    """
+    gates = [(instruction.name, qubits) for instruction, qubits in physical(circuit)]
     mark = _REBUILT * any(may_be_rebuilt(name) for name, _ in gates)
-    return mark + _checksum(repr((gates, [each.name for each in circuit.parameters])).encode())
+    return mark + _checksum(
+        repr((gates, [parameter.name for parameter in circuit.parameters])).encode()
+    )
 
 
-def _fits(pinned: str, outline: str) -> bool:
-    """Format version 1 kept the names of a user's own gates, which are lost by now, so its outlines
-    of those cannot be compared. The folder's settings and fingerprints still hold the circuit."""
+def _outlines_match(pinned: str, outline: str) -> bool:
+    """Return whether a circuit's outline is the pinned one, or cannot be compared with it.
+
+    Format version 1 kept the names of a user's own gates, which are lost by now. The folder's
+    settings and fingerprints still hold such a circuit.
+    """
     return pinned == outline or (outline.startswith(_REBUILT) and not pinned.startswith(_REBUILT))
 
 

@@ -1,4 +1,8 @@
-"""What can be seen of a user's Qiskit backend or sampler, so that a run folder notices a change."""
+"""Reading a user's Qiskit backend or sampler, so that a run folder notices a change to it.
+
+Either kind of object is called a runner here. The digests are stored in run folders, so the text
+that they are taken of must stay as it is.
+"""
 
 import dataclasses
 import hashlib
@@ -15,19 +19,23 @@ if TYPE_CHECKING:
     from qiskit_aer.noise import NoiseModel
 
 _KNOWN_PACKAGES = ("qiskit", "qiskit_aer", "qiskit_ibm_runtime")
-# A fake builds its simulator and its noise in the last two.
-_WAYS_TO_RUN = ("run", "_setup_sim", "_get_noise_model_from_backend_v2")
+# The methods that decide how a circuit is run. A fake device builds its simulator and its noise
+# in the last two.
+_RUN_METHODS = ("run", "_setup_sim", "_get_noise_model_from_backend_v2")
 # Options that cannot change a result, that we set ourselves, or that may hold a secret.
-_IGNORED = re.compile(
+_IGNORED_OPTIONS = re.compile(
     r"^(default_)?shots$|^max_|parallel|thread|executor|environment|^noise_model$"
     r"|token|key|secret|password|credential|auth"
 )
-# Other text may be a path or an address.
-_WORDS = re.compile(r"method|precision|strategy|sequence|type|distribution")
+# The options whose text is kept. Other text may be a path or an address.
+_TEXT_OPTIONS = re.compile(r"method|precision|strategy|sequence|type|distribution")
 
 
 def backend_of(runner: Any) -> BackendV2 | None:
-    """A property of Qiskit's sampler, a method of IBM's, and private in Aer's."""
+    """Return the runner if it is a backend, or else the backend inside it, if one can be found.
+
+    That is a property of Qiskit's sampler, a method of IBM's, and private in Aer's.
+    """
     if isinstance(runner, BackendV2):
         return runner
     for name in ("backend", "_backend"):
@@ -39,7 +47,10 @@ def backend_of(runner: Any) -> BackendV2 | None:
 
 
 def noise_of(runner: Any) -> "NoiseModel | None":
-    """The noise model that the user gave it. A sampler's run options override its backend's."""
+    """Return the noise model that the user gave the runner, if any.
+
+    A sampler's run options override its backend's.
+    """
     # Here, so that a run on the exact backend does not wait for Aer.
     from qiskit_aer.noise import NoiseModel
 
@@ -53,21 +64,26 @@ def noise_of(runner: Any) -> "NoiseModel | None":
     if hasattr(backend, "_setup_sim"):
         # Qiskit's and IBM's fakes store the model of their own target here when they first run.
         build = getattr(backend, "_get_noise_model_from_backend_v2", None)
-        if _of_noise(noise) == _of_noise(build() if build else NoiseModel.from_backend(backend)):
+        if _noise_digest(noise) == _noise_digest(
+            build() if build else NoiseModel.from_backend(backend)
+        ):
             return None
     return noise
 
 
 def is_opaque(runner: Any) -> bool:
-    """Whether code that we do not know has a say in how it runs a circuit."""
+    """Return whether code from outside Qiskit has a say in how the runner runs a circuit."""
     backend = backend_of(runner)
     parts = [runner] if backend is None else [runner, backend]
-    foreign = any(_is_replaced(part, name) for part in parts for name in _WAYS_TO_RUN)
+    foreign = any(_is_replaced(part, name) for part in parts for name in _RUN_METHODS)
     return foreign or backend is None and not isinstance(runner, StatevectorSampler)
 
 
 def _is_replaced(part: Any, method: str) -> bool:
-    """By where it is defined, since a wrapper may carry the module of what it wraps."""
+    """Return whether an object's method comes from outside Qiskit.
+
+    This goes by the class that defines it, since a wrapper may carry the module of what it wraps.
+    """
     if method in getattr(part, "__dict__", ()):
         return True
     owner = next((kind for kind in type(part).__mro__ if method in vars(kind)), None)
@@ -75,7 +91,10 @@ def _is_replaced(part: Any, method: str) -> bool:
 
 
 def digests(runner: Any) -> dict[str, str]:
-    """A digest of each part that decides a result. A backend that has a name needs none."""
+    """Return a digest of each part of the runner that decides a result, by the part's name.
+
+    The result is empty for a backend that its name describes in full.
+    """
     if runner is None or isinstance(runner, str):
         return {}
     backend, noise = backend_of(runner), noise_of(runner)
@@ -85,13 +104,13 @@ def digests(runner: Any) -> dict[str, str]:
             f"Cannot see all that is inside this {type(runner).__name__}, so the run folder may "
             "miss a change to it. Use another folder if you change it."
         )
-    seen: dict[str, str] = {} if noise is None else {"noise model": _of_noise(noise)}
+    parts: dict[str, str] = {} if noise is None else {"noise model": _noise_digest(noise)}
     if backend is not None:
-        seen["device"] = _digest(backend.name)
+        parts["device"] = _digest(backend.name)
     # A real device is calibrated again and again, and stays the same device.
     if backend is not None and "IBMBackend" not in bases:
-        seen |= _of_target(backend)
-    if backend is runner and noise is None and ("IBMBackend" in bases or _is_stock(backend, seen)):
+        parts |= _target_digests(backend)
+    if backend is runner and noise is None and ("IBMBackend" in bases or _is_stock(backend, parts)):
         return {}
     options = _as_dict(getattr(backend, "options", None))
     if backend is runner:
@@ -100,32 +119,33 @@ def digests(runner: Any) -> dict[str, str]:
     else:
         options |= {"sampler": getattr(runner, "options", None)}
         options |= {"seed": getattr(runner, "seed", None)}
-    return seen | {"options": _digest(_deciding("", options))}
+    return parts | {"options": _digest(_stable_part("", options))}
 
 
-def _is_stock(backend: Any, seen: dict[str, str]) -> bool:
-    """Whether it is a snapshot as IBM's client ships it, which fake:NAME also means."""
+def _is_stock(backend: Any, parts: dict[str, str]) -> bool:
+    """Return whether a backend is a snapshot as IBM's client ships it, like fake:NAME."""
     shipped = type(backend).__module__.startswith("qiskit_ibm_runtime.fake_provider.backends")
     if not shipped or is_opaque(backend):
         return False
-    return _of_target(type(backend)()).items() <= seen.items()
+    return _target_digests(type(backend)()).items() <= parts.items()
 
 
-def _of_target(backend: BackendV2) -> dict[str, str]:
+def _target_digests(backend: BackendV2) -> dict[str, str]:
+    """Return the digests of a backend's gate set and of its calibration."""
     target, coupling = backend.target, backend.coupling_map
     gates: list[Any] = [] if coupling is None else sorted(coupling.get_edges())
     errors = []
     for name in sorted(target.operation_names):
-        places = sorted(target[name].items(), key=lambda each: each[0] or ())
+        entries = sorted(target[name].items(), key=lambda entry: entry[0] or ())
         # Aer lists an ideal instruction for as many qubits as this machine's memory holds.
-        everywhere = places == [((qubit,), None) for qubit in range(target.num_qubits or 0)]
-        gates.append([name, [] if everywhere else [qubits for qubits, _ in places]])
-        errors += [[name, qubits, each.error, each.duration] for qubits, each in places if each]
-    times = [each and [each.t1, each.t2] for each in target.qubit_properties or ()]
+        everywhere = entries == [((qubit,), None) for qubit in range(target.num_qubits or 0)]
+        gates.append([name, [] if everywhere else [qubits for qubits, _ in entries]])
+        errors += [[name, qubits, gate.error, gate.duration] for qubits, gate in entries if gate]
+    times = [qubit and [qubit.t1, qubit.t2] for qubit in target.qubit_properties or ()]
     return {"gate set": _digest(gates), "calibration": _digest([errors, times])}
 
 
-def _of_noise(noise: "NoiseModel") -> str:
+def _noise_digest(noise: "NoiseModel") -> str:
     errors = []
     for error in noise.to_dict()["errors"]:
         # An id is random, and the last bits of a matrix differ between machines.
@@ -134,6 +154,7 @@ def _of_noise(noise: "NoiseModel") -> str:
 
 
 def _as_dict(options: Any) -> dict[str, Any]:
+    """Return an object of options as a new dictionary, and anything else as an empty one."""
     if hasattr(options, "items"):
         return dict(options.items())
     if dataclasses.is_dataclass(options) or hasattr(options, "model_dump"):
@@ -141,31 +162,41 @@ def _as_dict(options: Any) -> dict[str, Any]:
     return {}
 
 
-def _deciding(key: str, value: Any) -> Any:
-    """Numbers, switches and a few words. Other objects have no stable description."""
+def _stable_part(key: str, value: Any) -> Any:
+    """Reduce an option's value to its numbers, its switches and a few words, or to None.
+
+    Other objects have no description that stays the same from one process to the next.
+    """
     if isinstance(value, list | tuple):
-        return [_deciding(key, each) for each in value]
-    if isinstance(value, int | float | np.number) or isinstance(value, str) and _WORDS.search(key):
+        return [_stable_part(key, item) for item in value]
+    if (
+        isinstance(value, int | float | np.number)
+        or isinstance(value, str)
+        and _TEXT_OPTIONS.search(key)
+    ):
         return value
     # IBM's sampler takes its noise as pairs of a layer and a PauliLindbladMap.
     if hasattr(value, "to_sparse_list"):
         return value.to_sparse_list()
-    inner = {str(name): each for name, each in _as_dict(value).items()}
+    inner = {str(name): item for name, item in _as_dict(value).items()}
     kept = {
-        name: _deciding(name, each) for name, each in inner.items() if not _IGNORED.search(name)
+        name: _stable_part(name, item)
+        for name, item in inner.items()
+        if not _IGNORED_OPTIONS.search(name)
     }
-    return {name: each for name, each in kept.items() if each is not None} or None
+    return {name: item for name, item in kept.items() if item is not None} or None
 
 
 def _digest(value: Any) -> str:
-    return hashlib.sha256(_text(value).encode()).hexdigest()[:16]
+    return hashlib.sha256(_canonical_text(value).encode()).hexdigest()[:16]
 
 
-def _text(value: Any) -> str:
+def _canonical_text(value: Any) -> str:
+    """Write a value as text that depends neither on the order of keys nor on last bits."""
     if isinstance(value, dict):
-        return _text(sorted(value.items()))
+        return _canonical_text(sorted(value.items()))
     if isinstance(value, np.ndarray):
         return (value.astype(complex).round(10) + 0).tobytes().hex()
     if isinstance(value, list | tuple):
-        return f"[{','.join(map(_text, value))}]"
+        return f"[{','.join(map(_canonical_text, value))}]"
     return f"{value:.10g}" if isinstance(value, float) else str(value)

@@ -1,4 +1,4 @@
-"""A user's own Qiskit backend or sampler."""
+"""The sampler that runs circuits on a user's own Qiskit backend or sampler."""
 
 import copy
 from collections.abc import Sequence
@@ -22,13 +22,20 @@ from qnn_qiskit.backends.spending import Rates
 from qnn_qiskit.errors import InputError, notice
 from qnn_qiskit.model.seeds import stream
 
+# The basis for a sampler whose backend cannot be seen.
 _PLAIN_GATES = ["u", "rz", "ry", "cx"]
-# Their amplitudes take 16 GB.
+# The amplitudes of so many qubits take 16 GB.
 _MOST_STATEVECTOR_QUBITS = 30
-_NO_GATES = ("measure", "reset", "delay")
+_NOT_GATES = ("measure", "reset", "delay")
 
 
 class OwnSampler(Sampler):
+    """Runs circuits on a `BackendV2` or a `BaseSamplerV2`, the runner.
+
+    Circuits are transpiled as for a device if the runner's target lists two-qubit gates on
+    particular qubits, and otherwise only translated to its gates.
+    """
+
     def __init__(self, runner: BackendV2 | BaseSamplerV2, options: BackendOptions) -> None:
         self.name, self.runner, self.seed = options.backend, runner, options.seed
         backend, self.noise = backend_of(runner), noise_of(runner)
@@ -39,7 +46,7 @@ class OwnSampler(Sampler):
             if any(qubits and len(qubits) == 2 for qubits in self.target.qargs or ()):
                 self.device = Device(backend)
             else:
-                self.target = _narrowed(self.target, backend.coupling_map, self.noise)
+                self.target = _restricted_target(self.target, backend.coupling_map, self.noise)
         elif is_opaque(runner):
             notice(
                 f"Cannot see the backend inside this {type(runner).__name__}, so it gets the gates "
@@ -52,14 +59,20 @@ class OwnSampler(Sampler):
         )
 
     def _with_noise(self, backend: BackendV2) -> BackendV2:
-        """The backend to compile for, whose gates are those of the noise model in force."""
-        held = getattr(backend.options, "noise_model", None)
-        if self.noise is not None and self.noise is held and hasattr(backend, "_setup_sim"):
+        """Return the backend to transpile for, with the gates of the noise model in force."""
+        backend_noise = getattr(backend.options, "noise_model", None)
+        if (
+            self.noise is not None
+            and self.noise is backend_noise
+            and hasattr(backend, "_setup_sim")
+        ):
             # A fake would overwrite the user's model when it first runs.
             backend._setup_sim()
-            backend.set_options(noise_model=held)
+            backend.set_options(noise_model=backend_noise)
         elif (
-            self.noise is not None and self.noise is not held and isinstance(backend, AerSimulator)
+            self.noise is not None
+            and self.noise is not backend_noise
+            and isinstance(backend, AerSimulator)
         ):
             backend = copy.deepcopy(backend)
             backend.set_options(noise_model=self.noise)
@@ -98,11 +111,17 @@ class OwnSampler(Sampler):
             bound = [(pubs[index], pubs[index].values(rows)) for index, rows in job]
             for (index, _), counts in zip(job, self._run(bound, shots, rng), strict=True):
                 parts[index].append(counts)
-        return Samples([np.concatenate(each) for each in parts])
+        return Samples([np.concatenate(counts) for counts in parts])
 
     def _run(
         self, bound: list[tuple[Pub, np.ndarray]], shots: int, rng: np.random.Generator
     ) -> list[np.ndarray]:
+        """Run one job, and return each pub's counts.
+
+        Args:
+            bound: Pubs, each with the values to bind, as `[binding, parameter]`.
+            rng: Seeds the job, if the runner is a backend that takes a seed.
+        """
         sampler = self.runner
         if isinstance(sampler, BackendV2):
             seeded = hasattr(sampler.options, "seed_simulator")
@@ -110,8 +129,8 @@ class OwnSampler(Sampler):
                 sizes = np.diff([*range(0, shots, SHOTS_A_RUN), shots])
                 runs = [self._run(bound, int(size), rng) for size in sizes]
                 return [
-                    np.concatenate(each, axis=1) if pub.sites else np.sum(each, axis=0)
-                    for (pub, _), *each in zip(bound, *runs, strict=True)
+                    np.concatenate(counts, axis=1) if pub.sites else np.sum(counts, axis=0)
+                    for (pub, _), *counts in zip(bound, *runs, strict=True)
                 ]
             seed = int(rng.integers(2**31)) if seeded else None
             sampler = BackendSamplerV2(backend=sampler, options={"seed_simulator": seed})
@@ -120,9 +139,14 @@ class OwnSampler(Sampler):
         return [counts_of(pub, result.join_data()) for (pub, _), result in both]
 
 
-def _narrowed(target: Target, coupling: CouplingMap | None, noise: NoiseModel | None) -> Target:
-    """Aer's target leaves out the simulator's coupling map, and every NoiseModel offers an ideal
-    CX beside the gates that it has errors for, unless it was told otherwise."""
+def _restricted_target(
+    target: Target, coupling: CouplingMap | None, noise: NoiseModel | None
+) -> Target:
+    """Restrict a simulator's target to its coupling map and to its noisy two-qubit gates.
+
+    Aer's target leaves out the simulator's coupling map, and every NoiseModel offers an ideal CX
+    beside the gates that it has errors for, unless it was told otherwise.
+    """
     standard = get_standard_gate_name_mapping()
     names = sorted(standard.keys() & target.operation_names)
     noisy = set(noise.noise_instructions if noise else ()) & set(names)
@@ -137,22 +161,30 @@ def _narrowed(target: Target, coupling: CouplingMap | None, noise: NoiseModel | 
 
 
 def _check_noise_applies(noise: NoiseModel, circuit: QuantumCircuit) -> None:
-    """Aer runs a gate for which the model has no error as an ideal one, and says nothing."""
+    """Tell the user if the noise model misses some of the circuit's multi-qubit gates.
+
+    Aer runs a gate for which the model has no error as an ideal one, and says nothing.
+    """
     everywhere, local = noise._default_quantum_errors, noise._local_quantum_errors
     gates = [
-        (item.label or item.name, qubits)
-        for item, qubits in physical(circuit)
-        if item.name not in _NO_GATES
+        (instruction.label or instruction.name, qubits)
+        for instruction, qubits in physical(circuit)
+        if instruction.name not in _NOT_GATES
     ]
     ideal = [
-        each for each in gates if not (each[0] in everywhere or each[1] in local.get(each[0], ()))
+        (name, qubits)
+        for name, qubits in gates
+        if not (name in everywhere or qubits in local.get(name, ()))
     ]
-    errors = [*everywhere.values(), *(e for each in local.values() for e in each.values())]
-    wide = {name for name, qubits in ideal if len(qubits) > 1}
-    noisy = sorted({*everywhere, *local} - {*_NO_GATES})
-    if wide and noisy and (len(ideal) == len(gates) or any(e.num_qubits > 1 for e in errors)):
+    errors = [
+        *everywhere.values(),
+        *(e for by_qubits in local.values() for e in by_qubits.values()),
+    ]
+    missed = {name for name, qubits in ideal if len(qubits) > 1}
+    noisy = sorted({*everywhere, *local} - {*_NOT_GATES})
+    if missed and noisy and (len(ideal) == len(gates) or any(e.num_qubits > 1 for e in errors)):
         notice(
             f"The noise model has errors for {', '.join(noisy)}, but the circuit runs "
-            f"{', '.join(sorted(wide))} with none on some or all qubits. To compile to the noisy "
+            f"{', '.join(sorted(missed))} with none on some or all qubits. To compile to the noisy "
             "gates, give the NoiseModel only their basis_gates, and the simulator any coupling_map."
         )

@@ -13,8 +13,7 @@ from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
 
 from qnn_qiskit.backends.devices.chip import couplers_of
 from qnn_qiskit.backends.devices.device import Device
-from qnn_qiskit.backends.devices.packing import pack
-from qnn_qiskit.backends.devices.placements import Placement
+from qnn_qiskit.backends.devices.placements import Placement, pack
 from qnn_qiskit.backends.devices.tiles import TileCircuit, apart
 from qnn_qiskit.backends.options import BackendOptions
 from qnn_qiskit.backends.pub import Pub

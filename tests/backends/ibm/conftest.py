@@ -6,7 +6,7 @@ from qiskit_ibm_runtime.accounts import management
 from urllib3.util import Retry
 
 from qnn_qiskit.backends.devices import device
-from qnn_qiskit.backends.ibm import clock, jobs, service
+from qnn_qiskit.backends.ibm import jobs, service, waits
 from qnn_qiskit.training import report
 from tests.backends.ibm.guarded import guard
 from tests.backends.ibm.stand_in import TOKEN, StandIn
@@ -30,7 +30,7 @@ def ibm(monkeypatch, tmp_path):
         monkeypatch.setattr(
             management, "_DEFAULT_ACCOUNT_CONFIG_JSON_FILE", str(tmp_path / "saved.json")
         )
-        monkeypatch.setattr(clock, "MINUTE", stand_in.minute)
+        monkeypatch.setattr(waits, "MINUTE", stand_in.minute)
         monkeypatch.setattr(device, "MOST_TRIES", 1)
         monkeypatch.setattr(report, "write_report", lambda *arguments: None)
         monkeypatch.chdir(tmp_path)

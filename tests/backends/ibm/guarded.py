@@ -31,7 +31,7 @@ if __name__ == "__main__":
     guard(int(port))
 
     from qnn_qiskit.backends.devices import device
-    from qnn_qiskit.backends.ibm import clock, jobs
+    from qnn_qiskit.backends.ibm import jobs, waits
     from qnn_qiskit.backends.ibm.store import Store
     from qnn_qiskit.cli.main import main
     from qnn_qiskit.training.folder import RunFolder
@@ -39,7 +39,7 @@ if __name__ == "__main__":
     def die(*arguments, **options):
         os.kill(os.getpid(), signal.SIGKILL)
 
-    clock.MINUTE, device.MOST_TRIES = 0.05, 1
+    waits.MINUTE, device.MOST_TRIES = 0.05, 1
     places = {
         "submitting": (jobs, "submit"),
         "saving counts": (Store, "save_counts"),

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 from qnn_qiskit.backends.devices import job_size
-from qnn_qiskit.backends.ibm import clock, dispatch, sampler, service
+from qnn_qiskit.backends.ibm import dispatcher, sampler, service, waits
 from qnn_qiskit.backends.ibm.bindings import equivalent
 from qnn_qiskit.backends.ibm.journal import Journal
 from qnn_qiskit.training.gradients._differences import Differences
@@ -126,7 +126,7 @@ def test_only_the_user_resubmits_a_cancelled_or_ever_failing_job(ibm, endings, s
 def test_a_submission_that_hangs_is_not_repeated(ibm, monkeypatch):
     ibm.faults = {"submit": [ibm.released.wait]}
     with monkeypatch.context() as patch:
-        patch.setattr(dispatch, "TRANSFER_SECONDS", 0.5)
+        patch.setattr(dispatcher, "TRANSFER_SECONDS", 0.5)
         run(TWO_STEPS, 1, "did not answer a submission")
     ibm.released.set()
     wait_until(lambda: ibm.jobs)
@@ -278,7 +278,7 @@ def test_status_closes_a_session_that_the_run_could_not(ibm):
 
 def test_a_large_step_is_split_and_paced(ibm, monkeypatch):
     monkeypatch.setattr(job_size, "MAX_PAYLOAD_BYTES", 1700)
-    monkeypatch.setattr(clock, "MINUTE", 2)
+    monkeypatch.setattr(waits, "MINUTE", 2)
     forecast = run(f"estimate {SMALL} --json --steps 1 --backend ibm:nairobi")
     summary = run(f"{TRAIN} --steps 1")
     check_finished(ibm, summary, intents=forecast["jobs"])

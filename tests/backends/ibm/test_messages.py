@@ -4,7 +4,7 @@ import pytest
 from qiskit_ibm_runtime import QiskitRuntimeService
 
 from qnn_qiskit import InputError, RunStopped, evaluate
-from qnn_qiskit.backends.ibm import tracking, waiting
+from qnn_qiskit.backends.ibm import jobs, waits
 from tests.backends.ibm.stand_in import TOKEN, Refusal
 from tests.backends.ibm.test_access import EVALUATE, NETWORK, PAIRS
 from tests.backends.ibm.test_faults import run
@@ -15,8 +15,8 @@ def test_a_waiting_run_shows_the_job_the_queue_and_maintenance(ibm, caplog, monk
     def change(owner, **values):
         return lambda: vars(owner()).update(values)
 
-    monkeypatch.setattr(waiting, "_MINUTES_BETWEEN_LOOKS", 0)
-    monkeypatch.setattr(waiting, "_MINUTES_BETWEEN_REMINDERS", 1e6)
+    monkeypatch.setattr(waits, "_MINUTES_BETWEEN_STATUS_READS", 0)
+    monkeypatch.setattr(waits, "_MINUTES_BETWEEN_REMINDERS", 1e6)
     ibm.held = True
     ibm.faults["poll"] = [
         *[None] * 3,
@@ -36,7 +36,7 @@ def test_a_waiting_run_shows_the_job_the_queue_and_maintenance(ibm, caplog, monk
 
 
 def test_a_long_wait_is_shown_again(ibm, caplog, monkeypatch):
-    monkeypatch.setattr(waiting, "_MINUTES_BETWEEN_REMINDERS", 0)
+    monkeypatch.setattr(waits, "_MINUTES_BETWEEN_REMINDERS", 0)
     ibm.held, ibm.faults = True, {"poll": [None] * 3 + [lambda: vars(ibm).update(held=False)]}
     toss()
     assert "job-0 is queued on ibm_nairobi after" in caplog.text
@@ -54,7 +54,7 @@ def test_a_cancellation_comes_with_its_reason(ibm):
 def test_a_wrong_count_of_jobs_neither_hides_one_nor_loops(
     ibm, client_repeats, monkeypatch, miscount
 ):
-    monkeypatch.setattr(tracking, "_JOBS_A_PAGE", 2)
+    monkeypatch.setattr(jobs, "_JOBS_A_PAGE", 2)
     ibm.miscount = miscount
     ibm.faults = {"accepted": [Refusal(504)] * 2, "list": [None] * 30 + [Refusal(401)]}
     assert (toss()[0], statuses(ibm).count("Cancelled")) == (COUNTS, 2)

@@ -17,7 +17,7 @@ from urllib3.util import Retry
 from qnn_qiskit import Network, Pairs, evaluate
 from qnn_qiskit.backends.compiled import Compiled
 from qnn_qiskit.backends.devices.device import Device
-from qnn_qiskit.backends.ibm import clock, service
+from qnn_qiskit.backends.ibm import service, waits
 from qnn_qiskit.backends.ibm.journal import Journal
 from qnn_qiskit.backends.ibm.sampler import IbmSampler
 from qnn_qiskit.backends.options import BackendOptions
@@ -133,7 +133,7 @@ def test_a_folder_from_a_backup_finds_the_jobs_that_came_after(ibm):
 @pytest.mark.parametrize("fault", [Drop, lambda: Refusal(503)], ids=["no network", "IBM is down"])
 def test_an_outage_is_waited_out_however_long(ibm, monkeypatch, fault):
     monkeypatch.setattr(Retry, "sleep", lambda *arguments: None)
-    monkeypatch.setattr(clock, "MINUTE", 0.001)
+    monkeypatch.setattr(waits, "MINUTE", 0.001)
     # The client tries each call six times, so this is 35 failed calls.
     ibm.faults = {"accepted": [lambda: ibm.faults.update(request=[fault() for _ in range(210)])]}
     assert (toss()[0], len(ibm.jobs)) == (COUNTS, 1)
@@ -277,7 +277,7 @@ def test_queued_jobs_count_against_the_quota(ibm):
 
 def test_the_pace_holds_across_restarts(ibm, monkeypatch):
     queue(angles=[0] * 5, a_job=1)
-    monkeypatch.setattr(clock, "MINUTE", 3)
+    monkeypatch.setattr(waits, "MINUTE", 3)
     queue(label="step-1", angles=[0])
     assert ibm.accepted[5] - ibm.accepted[0] >= 3
 

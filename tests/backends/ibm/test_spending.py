@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from qnn_qiskit.backends.ibm import budget, dispatch
-from qnn_qiskit.backends.ibm.bills import learnt_rates
+from qnn_qiskit.backends.ibm import budget, dispatcher
+from qnn_qiskit.backends.ibm.billing import learnt_rates
 from qnn_qiskit.backends.ibm.journal import Intent, Job, Journal, JournalBatch
 from qnn_qiskit.backends.ibm.sampler import IbmSampler
 from qnn_qiskit.backends.spending import Rates
@@ -174,13 +174,13 @@ def test_jobs_with_no_bill_count_at_their_caps(ibm, monkeypatch):
 
 
 def test_a_run_waits_for_bills_that_could_use_up_its_budget_and_for_its_last(ibm, monkeypatch):
-    monkeypatch.setattr(dispatch, "_MINUTES_FOR_LAST_BILLS", 60)
+    monkeypatch.setattr(dispatcher, "_MINUTES_FOR_LAST_BILLS", 60)
     ibm.minutes_late, ibm.inflation = 8, 1.5
     check_finished(ibm, run(TWO_STEPS, says="waits for earlier jobs' bills"))
 
 
 def test_late_bills_do_not_crowd_out_the_final_measurement(ibm, monkeypatch):
-    monkeypatch.setattr(dispatch, "_MINUTES_FOR_LAST_BILLS", 60)
+    monkeypatch.setattr(dispatcher, "_MINUTES_FOR_LAST_BILLS", 60)
     ibm.minutes_late, ibm.inflation = 8, 2.5
     summary = run(f"{TRAIN} --max-qpu-seconds 14")
     assert (summary["steps"], ibm.billed) == (1, 12)
