@@ -43,6 +43,9 @@ class Backend(ABC):
     @abstractmethod
     def measure(self, batch: Batch) -> tuple[dict[Term, Scores], Spending]: ...
 
+    def check_batch(self, bindings: dict[Term, int], shots: int) -> None:  # noqa: B027
+        """Refuse a batch of this many bindings for each term, if it is too large to measure."""
+
     def allowance(self, label: str, planned: Allowance) -> Allowance:
         """For the batch of this label. On hardware it follows the run's own bills.
         A label that comes back in a resumed run gets the one that it first had."""

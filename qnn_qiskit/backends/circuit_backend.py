@@ -64,12 +64,7 @@ class CircuitBackend(Backend):
     def measure(self, batch: Batch) -> tuple[dict[Term, Scores], Spending]:
         pubs = {term: self.pubs(batch, term) for term in self.circuits}
         flat = [pub for each in pubs.values() for pub in each]
-        sizes = (len(pub) * prod(pub.shape(batch.shots)) * (1 if pub.sites else 8) for pub in flat)
-        if sum(sizes) > MAX_COUNTS_BYTES:
-            raise InputError(
-                "A batch's table of counts is past the size limit. Use a minibatch, the swap "
-                "test, the spsa gradient, or for a wide network fewer shots."
-            )
+        self.check_batch({term: sum(map(len, pubs[term])) for term in pubs}, batch.shots)
         calibrations = []
         if self.options.readout_mitigation:
             calibrations = [calibration_pub(pub.circuit, batch.shots) for pub in flat]
@@ -86,6 +81,17 @@ class CircuitBackend(Backend):
             term: self._scores(batch, term, each, counts, readouts) for term, each in pubs.items()
         }
         return scores, samples.spending or self.rates.spending(sum(map(len, sent)), batch.shots)
+
+    def check_batch(self, bindings: dict[Term, int], shots: int) -> None:
+        size = 0
+        for term, count in bindings.items():
+            pub = Pub(self.compiled[term][0].circuit, np.empty(0), np.empty(0))
+            size += count * prod(pub.shape(shots)) * (1 if pub.sites else 8)
+        if size > MAX_COUNTS_BYTES:
+            raise InputError(
+                "A batch's table of counts is past the size limit. Use a minibatch, the swap "
+                "test, the spsa gradient, or for a wide network fewer shots."
+            )
 
     def pubs(self, batch: Batch, term: Term) -> list[Pub]:
         by_point = self.circuits[term][0].point_values(term.points(batch.points))

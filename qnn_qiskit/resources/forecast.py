@@ -11,6 +11,7 @@ import numpy as np
 from qnn_qiskit.backends.choice import open_backend
 from qnn_qiskit.backends.circuit_backend import CircuitBackend
 from qnn_qiskit.backends.devices.device import USUAL_REPETITION_DELAY
+from qnn_qiskit.backends.pub import Pub
 from qnn_qiskit.backends.spending import FREE_PLAN_SECONDS, SECONDS_A_SHOT, Rates
 from qnn_qiskit.circuits.layers import check_compilable
 from qnn_qiskit.circuits.term import GateCounts
@@ -23,6 +24,9 @@ from qnn_qiskit.training.checks import check_method, check_run, for_start, with_
 from qnn_qiskit.training.keywords import TrainKeywords, showing_options, with_backend_named
 from qnn_qiskit.training.plan import Plan
 from qnn_qiskit.training.settings import Settings
+
+# A fake device can simulate any circuit on this many qubits.
+_FEW_QUBITS = 10
 
 
 @dataclass(frozen=True)
@@ -164,8 +168,8 @@ def forecast(
         free_plan_share=seconds / FREE_PLAN_SECONDS,
         price=None if price_per_minute is None else price_per_minute * seconds / 60,
         tiles=plan.tiles,
-        refused=refused,
     )
+    on_device["refused"] = refused or on_device.get("refused")
     return replace(counted, **on_device), plan
 
 
@@ -181,7 +185,17 @@ def _check_trainable(plan: Plan, pairs: Pairs | int, test_pairs: Pairs | None) -
     if settings.kind == "ibm":
         check_compilable(architecture)
     elif not settings.device_name:
-        open_backend(settings, architecture, pairs, plan.measurement).close()
+        with closing(open_backend(settings, architecture, pairs, plan.measurement)) as backend:
+            plan.on(backend).check_batches(backend)
+
+
+def _try_one_shot(backend: CircuitBackend) -> None:
+    """Simulate one shot of a large circuit: only then does a fake device meet its size limits."""
+    if (backend.size.qubits or 0) > _FEW_QUBITS:
+        for [first, *_] in backend.compiled.values():
+            angles = first.offsets[None]
+            pub = Pub(first.circuit, angles, np.zeros_like(angles))
+            backend.sampler.sample([pub], 1, "trial", backend.rates)
 
 
 def _any_pure_pair(architecture: Architecture) -> Pairs:
@@ -204,7 +218,10 @@ def _plan(shape: Architecture, pairs: Pairs | int, settings: Settings) -> Plan:
 
 
 def _on_device(plan: Plan, pairs: Pairs | int, given: Any) -> tuple[Plan, bool, dict[str, Any]]:
-    """Open the backend as training would, which transpiles and submits nothing."""
+    """Open the device as training would, which transpiles and submits nothing.
+
+    Return the plan at its rates, whether it has resets, and the forecast's fields that it decides.
+    """
     settings, shape = plan.settings, plan.architecture
     if settings.rep_delay:
         seconds = SECONDS_A_SHOT - USUAL_REPETITION_DELAY + settings.rep_delay
@@ -236,4 +253,11 @@ def _on_device(plan: Plan, pairs: Pairs | int, given: Any) -> tuple[Plan, bool, 
                 "duration_seconds": worst.duration,
                 "signal_loss": 1 - worst.signal,
             }
-        return plan.on(backend), backend.sampler.has_reset, facts
+        plan = plan.on(backend)
+        try:
+            plan.check_batches(backend)
+            if plan.settings.kind == "fake" and plan.takes_shots:
+                _try_one_shot(backend)
+        except InputError as error:
+            facts["refused"] = size_refusal(error)
+        return plan, backend.sampler.has_reset, facts

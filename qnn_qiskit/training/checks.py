@@ -8,7 +8,7 @@ from qnn_qiskit.costs._measurement import Measurement
 from qnn_qiskit.errors import InputError
 from qnn_qiskit.model.architecture import MAX_ENTRIES, Architecture
 from qnn_qiskit.model.given_states import MOST_DENSE_QUBITS
-from qnn_qiskit.model.network import Network, passes_state_on
+from qnn_qiskit.model.network import MAX_CHANNEL_DIMENSION, Network, passes_state_on
 from qnn_qiskit.model.pairs import Pairs, beside
 from qnn_qiskit.training.plan import Plan
 from qnn_qiskit.training.settings import CostOptions, Settings
@@ -92,6 +92,13 @@ def check_method(plan: Plan) -> None:
 def check_run(plan: Plan, pairs: Pairs, test_pairs: Pairs | None) -> None:
     """Refuse a run that cannot be trained, or whose result cannot be scored."""
     check_plan(plan)
+    sizes, sequences = plan.architecture.dimensions, plan.cost.name == "sequence"
+    exact_shots = plan.takes_shots and plan.settings.kind == "exact"
+    if sequences and exact_shots and sizes[0] * sizes[-1] > MAX_CHANNEL_DIMENSION:
+        raise InputError(
+            "Shots of sequences on the exact backend are past the size limit of 10 qubits in the "
+            "first and last layers together. Use --gradient backprop, or Aer."
+        )
     for scored in filter(None, (pairs, test_pairs)):
         # Both are scored exactly at the end, which must not fail once the shots are paid for.
         if isinstance(scored.targets, plan.cost.targets):

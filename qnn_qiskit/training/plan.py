@@ -251,6 +251,14 @@ class Plan:
                 f"{least.shots:,.15g} shots and {least.qpu_seconds:.4g} QPU seconds."
             )
 
+    def check_batches(self, backend: Backend) -> None:
+        """Refuse a first step or a final measurement that is too large for the backend."""
+        if not self.takes_shots:
+            return
+        backend.check_batch(self._bindings(0, self.final[0], self.pairs), self.final[1])
+        if self.max_steps and (shots := self.affordable(self.shots.first, Spending())):
+            backend.check_batch(self._bindings(self.points, self.repeats, self.batch_pairs), shots)
+
     def _repeats(self, each: Spending, spent: Spending, most: int) -> int:
         """How many equal steps the budget holds, by bisection. One is known to fit."""
         least, reserved = 1, spent + self.final_spending

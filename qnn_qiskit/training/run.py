@@ -141,6 +141,7 @@ class Run:
         with closing(backend):
             plan = self.plan.on(backend)
             plan.check_budget()
+            plan.check_batches(backend)
             backend.announce(plan.most_spending(), cheaper_way(plan))
             estimator = plan.gradient.estimator(plan, self.coordinates, backend, self.pairs)
             if start is None:

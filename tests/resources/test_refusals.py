@@ -42,6 +42,9 @@ def test_both_refuse_in_the_same_words_before_anything_runs(flags, tmp_path):
         "--widths 100,100,100 --ansatz canonical --pairs 1000",
         f"--widths 9,9 {WIDE}",
         "--widths 1,1 --pairs 1000000000",
+        "--widths 6,6 --ansatz canonical --delay 1 --length 2 --backend exact",
+        "--widths 1,4 --ansatz canonical --fidelity destructive --pairs 4000",
+        "--widths 6,6 --ansatz canonical --backend fake:kolkata --pairs 1 --steps 0",
         "--widths 8,8,8 --ansatz canonical --backend aer --fidelity swap --task channel",
     ],
 )
