@@ -13,7 +13,7 @@ from qiskit.circuit import Parameter
 
 from qnn_qiskit.model.ansatze import _shannon as shannon
 from qnn_qiskit.model.architecture import Architecture
-from qnn_qiskit.model.given_states import MOST_DENSE_QUBITS
+from qnn_qiskit.model.conversion import MOST_DENSE_QUBITS
 from qnn_qiskit.model.states import ProductStates, States
 
 

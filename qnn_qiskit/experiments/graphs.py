@@ -1,4 +1,4 @@
-"""The pairs of an experiment whose inputs are the vertices of a graph."""
+"""Builds the pairs of an experiment whose inputs are the vertices of a graph."""
 
 from collections.abc import Callable
 from typing import Any
@@ -19,41 +19,56 @@ _USUAL_SUPERVISED = 3
 
 
 def given_graph(
-    given: Experiment, read: Callable[[str, int], Any], before: int, after: int
+    experiment: Experiment,
+    read: Callable[[str, int], Any],
+    input_dimension: int,
+    output_dimension: int,
 ) -> tuple[Pairs, Pairs | None]:
-    inputs, targets = read(str(given.inputs), before), read(str(given.targets), after)
-    vertices = range(len(targets)) if given.supervised is None else given.supervised
+    """Return the training and test pairs of the user's graph. `read` reads a source of states."""
+    inputs, targets = (
+        read(str(experiment.inputs), input_dimension),
+        read(str(experiment.targets), output_dimension),
+    )
+    vertices = range(len(targets)) if experiment.supervised is None else experiment.supervised
     if not len(set(vertices)) == len(vertices) == len(targets):
         raise InputError(
             f"supervised must name a different vertex for each of the {len(targets)} targets."
         )
-    adjacency = read_adjacency(str(given.graph), len(inputs))
+    adjacency = read_adjacency(str(experiment.graph), len(inputs))
     known = dict(zip(vertices, targets, strict=True))
-    pairs = Pairs.from_graph(adjacency, inputs, known, gamma=_gamma(given))
-    if given.test_inputs and given.test_targets:
-        return pairs, Pairs(read(given.test_inputs, before), read(given.test_targets, after))
+    pairs = Pairs.from_graph(adjacency, inputs, known, gamma=_gamma(experiment))
+    if experiment.test_inputs and experiment.test_targets:
+        return pairs, Pairs(
+            read(experiment.test_inputs, input_dimension),
+            read(experiment.test_targets, output_dimension),
+        )
     return pairs, None
 
 
 def authors_graph(
-    given: Experiment, dimension: int, rng: Callable[[str], np.random.Generator]
+    experiment: Experiment, dimension: int, rng: Callable[[str], np.random.Generator]
 ) -> tuple[Pairs, Pairs]:
-    """Random inputs, of which `pairs` keep their targets. The others are the test pairs."""
-    places, near = _GRAPHS[str(given.task)]
-    targets = np.array([[places[-1] - i, i] for i in places], dtype=float)
+    """Return the training and test pairs of the line or the clusters task, with random inputs.
+
+    Only `pairs` random vertices keep their targets, and the others are the test pairs.
+    """
+    positions, least_fidelity = _GRAPHS[str(experiment.task)]
+    targets = np.array([[positions[-1] - i, i] for i in positions], dtype=float)
     targets /= np.linalg.norm(targets, axis=1, keepdims=True)
-    vertices, count = len(targets), given.pairs or _USUAL_SUPERVISED
+    vertices, count = len(targets), experiment.pairs or _USUAL_SUPERVISED
     if count >= vertices:
         raise InputError(
-            f"The {given.task} task has {vertices} vertices and tests on those without a target, "
-            f"so pairs can be {vertices - 1} at most."
+            f"The {experiment.task} task has {vertices} vertices and tests on those without a "
+            f"target, so pairs can be {vertices - 1} at most."
         )
     inputs = haar_states(vertices, dimension, rng("inputs"))
     supervised, others = np.split(rng("supervised").permutation(vertices), [count])
     known = {vertex: targets[vertex] for vertex in supervised}
-    pairs = Pairs.from_graph((targets @ targets.T) ** 2 >= near, inputs, known, gamma=_gamma(given))
+    pairs = Pairs.from_graph(
+        (targets @ targets.T) ** 2 >= least_fidelity, inputs, known, gamma=_gamma(experiment)
+    )
     return pairs, Pairs(inputs[others], targets[others])
 
 
-def _gamma(given: Experiment) -> float:
-    return USUAL_GAMMA if given.gamma is None else given.gamma
+def _gamma(experiment: Experiment) -> float:
+    return USUAL_GAMMA if experiment.gamma is None else experiment.gamma

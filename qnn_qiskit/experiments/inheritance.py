@@ -17,9 +17,9 @@ from qnn_qiskit.errors import InputError, notice
 from qnn_qiskit.experiments.experiment import Experiment
 from qnn_qiskit.experiments.task_options import SOURCES, Task
 from qnn_qiskit.experiments.tasks import task_pairs
-from qnn_qiskit.files.class_labels import read_labels
 from qnn_qiskit.files.observables import is_inline
 from qnn_qiskit.files.source import inline_labels, split
+from qnn_qiskit.files.target_files import read_labels
 from qnn_qiskit.model.architecture import Architecture
 from qnn_qiskit.model.classes import Classes
 from qnn_qiskit.model.network import Network

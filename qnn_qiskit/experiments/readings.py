@@ -5,8 +5,8 @@ from typing import Any
 
 from qnn_qiskit.errors import notice
 from qnn_qiskit.experiments.experiment import Experiment
-from qnn_qiskit.files.class_labels import read_labels
 from qnn_qiskit.files.observables import read_observable
+from qnn_qiskit.files.target_files import read_labels
 from qnn_qiskit.model.classes import Classes
 from qnn_qiskit.model.observable import Observable
 from qnn_qiskit.model.pairs import Pairs

@@ -1,4 +1,4 @@
-"""The pairs of an experiment whose network is recurrent."""
+"""Builds the pairs of an experiment whose network is recurrent."""
 
 from collections.abc import Callable
 
@@ -19,53 +19,65 @@ DEFAULT_TIME_STEPS = 80
 
 
 def sequence_pairs(
-    given: Experiment, shape: Architecture, rng: Callable[[str], np.random.Generator]
+    experiment: Experiment, architecture: Architecture, rng: Callable[[str], np.random.Generator]
 ) -> tuple[Pairs, Pairs | None]:
-    """Without `memory`, a delayed state is one neuron and the rest is memory."""
-    memory = shape.widths[0] - 1 if given.memory is None else given.memory
-    if memory >= min(shape.widths[0], shape.widths[-1]):
+    """Return the training sequences, and the test sequences if there are any.
+
+    They are read from files, or drawn with `rng` for a delay task. Without `memory`, a delayed
+    state is one neuron and the rest of the layer is memory.
+    """
+    memory = architecture.widths[0] - 1 if experiment.memory is None else experiment.memory
+    if memory >= min(architecture.widths[0], architecture.widths[-1]):
         raise InputError(
-            f"A memory of {memory} leaves {shape.name} no input or no output. The first and the "
-            "last layer each hold the memory too."
+            f"A memory of {memory} leaves {architecture.name} no input or no output. The first and "
+            "the last layer each hold the memory too."
         )
-    before, after = (shape.levels ** (shape.widths[end] - memory) for end in (0, -1))
-    if given.delay and before != after:
-        raise InputError(f"A delay needs equal input and output widths, not {shape.name}.")
+    input_dimension, output_dimension = (
+        architecture.levels ** (architecture.widths[end] - memory) for end in (0, -1)
+    )
+    if experiment.delay and input_dimension != output_dimension:
+        raise InputError(f"A delay needs equal input and output widths, not {architecture.name}.")
 
     def read(source: str, dimension: int) -> Sequences:
         states, length = read_sequences(
             source,
             dimension,
-            given.length,
-            states_in=given.states_in,
-            qubit_order=given.qubit_order,
-            levels=shape.levels,
+            experiment.length,
+            states_in=experiment.states_in,
+            qubit_order=experiment.qubit_order,
+            levels=architecture.levels,
         )
         return Sequences(States.of(states, source), length)
 
     def drawn(count: int, length: int, label: str) -> Sequences:
-        return Sequences(States.of(haar_states(count * length, before, rng(label)), label), length)
+        return Sequences(
+            States.of(haar_states(count * length, input_dimension, rng(label)), label), length
+        )
 
     def paired(inputs: Sequences, targets: str | None) -> Pairs:
-        made = read(targets, after) if targets else _delayed(inputs, given.delay or 0)
+        made = (
+            read(targets, output_dimension) if targets else _delayed(inputs, experiment.delay or 0)
+        )
         return Pairs.from_sequences(inputs, made)
 
-    if given.inputs:
-        inputs = read(given.inputs, before)
+    if experiment.inputs:
+        inputs = read(experiment.inputs, input_dimension)
     else:
-        length = given.length or DEFAULT_LENGTH
-        inputs = drawn(given.pairs or -(-DEFAULT_TIME_STEPS // length), length, "inputs")
-    training = paired(inputs, given.targets)
-    if given.test_inputs:
-        return training, paired(read(given.test_inputs, before), given.test_targets)
-    if not given.delay:
+        length = experiment.length or DEFAULT_LENGTH
+        inputs = drawn(experiment.pairs or -(-DEFAULT_TIME_STEPS // length), length, "inputs")
+    training = paired(inputs, experiment.targets)
+    if experiment.test_inputs:
+        return training, paired(
+            read(experiment.test_inputs, input_dimension), experiment.test_targets
+        )
+    if not experiment.delay:
         return training, None
-    unseen = drawn(given.test_pairs or DEFAULT_TEST_SEQUENCES, inputs.length, "test inputs")
+    unseen = drawn(experiment.test_pairs or DEFAULT_TEST_SEQUENCES, inputs.length, "test inputs")
     return training, paired(unseen, None)
 
 
 def _delayed(inputs: Sequences, delay: int) -> Sequences:
-    """Until the first input is due, the target is |0…0⟩."""
+    """Return the inputs `delay` time steps later. Until the first is due, the target is |0…0⟩."""
     if delay >= inputs.length:
         raise InputError(f"A delay of {delay} needs sequences longer than {inputs.length}.")
     states = inputs.states.simulated

@@ -13,8 +13,8 @@ from qnn_qiskit.experiments.graphs import authors_graph, given_graph
 from qnn_qiskit.experiments.ising import trotter_step
 from qnn_qiskit.experiments.readings import hemisphere_pairs, labelled_pairs, observable_pairs
 from qnn_qiskit.experiments.sequences import sequence_pairs
-from qnn_qiskit.files.operators import read_channel, read_unitary
 from qnn_qiskit.files.state_files import read_states
+from qnn_qiskit.files.target_files import read_channel, read_unitary
 from qnn_qiskit.model.architecture import MAX_LAYER_DIMENSION, Architecture
 from qnn_qiskit.model.pairs import Pairs, target_states
 from qnn_qiskit.model.seeds import stream

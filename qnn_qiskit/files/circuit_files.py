@@ -1,4 +1,8 @@
-"""Circuits in OpenQASM 2, OpenQASM 3 and QPY."""
+"""Reads circuits from OpenQASM 2, OpenQASM 3 and QPY.
+
+The dialects that Amazon Braket, Cirq, PennyLane and pytket export are first rewritten in place, so
+that line numbers stay. Their gates have the names and meanings that those tools give them.
+"""
 
 import contextlib
 import io
@@ -11,13 +15,12 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit, qasm2, qpy
 from qiskit.circuit import CircuitInstruction
-from qiskit.circuit.library import UnitaryGate
+from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
 
 from qnn_qiskit.errors import InputError
-from qnn_qiskit.files import mending
+from qnn_qiskit.files import validation
+from qnn_qiskit.files.arrays import FileArray
 from qnn_qiskit.files.circuits import as_gates
-from qnn_qiskit.files.content import Content
-from qnn_qiskit.files.dialects import plain_version_2, plain_version_3
 from qnn_qiskit.files.gates import check_gate_count
 
 MAX_QASM_CHARACTERS = 2**18
@@ -28,8 +31,53 @@ _MATRIX = "_braket_unitary_"
 _DEFINITION = re.compile(r"\bgate\s+(\w++)[^{};]*+\{([^{}]*+)\}")
 
 
+_ZZ = "cx a, b; rz({}) b; cx a, b;"
+_XX = f"h a; h b; {_ZZ} h a; h b;"
+_YY = f"rx(pi/2) a; rx(pi/2) b; {_ZZ} rx(-pi/2) a; rx(-pi/2) b;"
+_PHASED_X = "rz(-({1})) a; rx({0}) a; rz({1}) a;"
+
+# A gate's name, and the rest of its definition. Global phases are exact, since `ctrl @` shows them.
+_VERSION_3 = {
+    "i": "a { }",
+    "si": "a { sdg a; }",
+    "ti": "a { tdg a; }",
+    "v": "a { sx a; }",
+    "vi": "a { h a; sdg a; h a; }",
+    "sxdg": "a { h a; sdg a; h a; }",
+    "phaseshift": "(k) a { p(k) a; }",
+    "prx": f"(k, l) a {{ {_PHASED_X.format('k', 'l')} }}",
+    "gpi": "(k) a { rz(-k) a; x a; rz(k) a; }",
+    "gpi2": f"(k) a {{ {_PHASED_X.format('pi/2', 'k')} }}",
+    "cnot": "a, b { cx a, b; }",
+    "ccnot": "a, b, c { ccx a, b, c; }",
+    "cv": "a, b { h b; cp(pi/2) a, b; h b; }",
+    "cphaseshift": "(k) a, b { cp(k) a, b; }",
+    "cphaseshift00": "(k) a, b { x a; x b; cp(k) a, b; x a; x b; }",
+    "cphaseshift01": "(k) a, b { x a; cp(k) a, b; x a; }",
+    "cphaseshift10": "(k) a, b { x b; cp(k) a, b; x b; }",
+    "iswap": "a, b { s a; s b; h a; cx a, b; cx b, a; h b; }",
+    "pswap": "(k) a, b { cx b, a; p(k) a; cx a, b; cx b, a; }",
+    "ecr": "a, b { s a; sx b; cx a, b; x a; gphase(-pi/4); }",
+    "xx": f"(k) a, b {{ {_XX.format('k')} }}",
+    "yy": f"(k) a, b {{ {_YY.format('k')} }}",
+    "zz": f"(k) a, b {{ {_ZZ.format('k')} }}",
+    "xy": f"(k) a, b {{ {_XX.format('-k/2')} {_YY.format('-k/2')} }}",
+    "ms": f"(k, l, m) a, b {{ rz(-k) a; rz(-l) b; {_XX.format('m')} rz(k) a; rz(l) b; }}",
+}
+_VERSION_2 = {
+    "cs": "a, b { cu1(pi/2) a, b; }",
+    "csdg": "a, b { cu1(-pi/2) a, b; }",
+    "Rz": "(k) a { rz(k) a; }",
+    "U1q": f"(k, l) a {{ {_PHASED_X.format('k', 'l')} }}",
+    "ZZ": f"a, b {{ {_ZZ.format('pi/2')} }}",
+    "RZZ": f"(k) a, b {{ {_ZZ.format('k')} }}",
+    "Rxxyyzz": f"(k, l, m) a, b {{ {_XX.format('k')} {_YY.format('l')} {_ZZ.format('m')} }}",
+}
+_STANDARD = {*get_standard_gate_name_mapping(), "CX", "phase", "cphase"} - {"measure", "reset"}
+
+
 def read_qasm(text: str, path: Path) -> list[QuantumCircuit]:
-    """A circuit for each program in the text."""
+    """Return a circuit for each OpenQASM program in the text."""
     if len(text) > MAX_QASM_CHARACTERS:
         raise InputError(f"{path} is past the size limit of 256 kB for OpenQASM. Save it as QPY.")
     # Line breaks stay, so that the parsers' line numbers are the file's.
@@ -41,12 +89,13 @@ def read_qasm(text: str, path: Path) -> list[QuantumCircuit]:
         raise InputError(f"{path} has a register past the size limit of {_MAX_REGISTER:,} bits.")
     starts = [0, *[found.start() for found in re.finditer(r"\bOPENQASM\b", text)][1:]]
     return [
-        _program("\n" * text.count("\n", 0, start) + text[start:end], path)
+        _read_program("\n" * text.count("\n", 0, start) + text[start:end], path)
         for start, end in zip(starts, [*starts[1:], len(text)], strict=True)
     ]
 
 
 def read_qpy(data: bytes, path: Path) -> list[QuantumCircuit]:
+    """Return the circuits of a QPY file."""
     if len(data) > MAX_QPY_BYTES:
         raise InputError(f"{path} is past the size limit of {MAX_QPY_BYTES // 2**20} MB for QPY.")
     file, circuits = io.BytesIO(data), []
@@ -60,20 +109,26 @@ def read_qpy(data: bytes, path: Path) -> list[QuantumCircuit]:
     return circuits
 
 
-def fitted(
+def layer_gates(
     circuits: list[QuantumCircuit], name: str, dimension: int, levels: int, *, from_zero: bool
 ) -> list[QuantumCircuit]:
-    """The circuits' gates, if they act on `dimension`."""
+    """Reduce each circuit to its gates on the qubits of a layer of this dimension.
+
+    `from_zero` says that the circuits start in |0…0⟩, as those that prepare states do.
+    """
     if levels != 2:
         raise InputError(f"{name} is a circuit of qubits, but the neurons have {levels} levels.")
-    places = [f"{name}, circuit {k + 1}" for k in range(len(circuits))] if circuits[1:] else [name]
+    locations = (
+        [f"{name}, circuit {k + 1}" for k in range(len(circuits))] if circuits[1:] else [name]
+    )
     return [
-        as_gates(circuit, place, dimension.bit_length() - 1, from_zero=from_zero)
-        for circuit, place in zip(circuits, places, strict=True)
+        as_gates(circuit, location, dimension.bit_length() - 1, from_zero=from_zero)
+        for circuit, location in zip(circuits, locations, strict=True)
     ]
 
 
-def _program(text: str, path: Path) -> QuantumCircuit:
+def _read_program(text: str, path: Path) -> QuantumCircuit:
+    """Read one program, as version 2 if it says so and as version 3 otherwise."""
     _check_expansion(text, path)
     if re.search(r"OPENQASM\s+2|qelib1\.inc", text) and not re.search(r"OPENQASM\s+3", text):
         text = plain_version_2(text)
@@ -96,7 +151,7 @@ def _program(text: str, path: Path) -> QuantumCircuit:
         return f"gate {name} {wires} {{ }} {name} {pragma[2]};"
 
     text = re.sub(r"#?pragma\s+braket\s+unitary\s*\(([^()\n]*)\)(.*)", stand_in, text)
-    circuit = _version_3(plain_version_3(text), path)
+    circuit = _read_version_3(plain_version_3(text), path)
     for index, item in enumerate(circuit.data if matrices else ()):
         if item.name.startswith(_MATRIX):
             gate = _braket_unitary(matrices[int(item.name.removeprefix(_MATRIX))], item, path)
@@ -122,7 +177,7 @@ def _check_expansion(text: str, path: Path) -> None:
     check(_DEFINITION.sub(";", text))
 
 
-def _version_3(text: str, path: Path) -> QuantumCircuit:
+def _read_version_3(text: str, path: Path) -> QuantumCircuit:
     """Read OpenQASM 3 as `qiskit.qasm3.loads` does, but check the syntax tree on the way."""
     # The parser takes a while to import, and most runs never need it.
     import openqasm3
@@ -168,11 +223,12 @@ def _integer_value(node: Any, divisions: list[Any]) -> int | None:
 
 
 def _braket_unitary(text: str, item: CircuitInstruction, path: Path) -> UnitaryGate:
+    """Return the gate for the matrix in one of Braket's `unitary` pragmas."""
     name, size = f"{path}: a unitary pragma", 2 ** len(item.qubits)
-    values = Content(name, np.array(re.findall(r"[^\[\],\s][^\[\],]*", text))).numbers()
+    values = FileArray(name, np.array(re.findall(r"[^\[\],\s][^\[\],]*", text))).numbers()
     if values.size != size**2:
         raise InputError(f"{name} has {values.size} entries, but its qubits take {size}×{size}.")
-    return UnitaryGate(mending.unitary(values.reshape(size, size), name))
+    return UnitaryGate(validation.checked_unitary(values.reshape(size, size), name))
 
 
 @contextlib.contextmanager
@@ -192,7 +248,56 @@ def _refusing(message: str) -> Iterator[None]:
 
 
 def _syntax_error(error: BaseException) -> str:
-    """The OpenQASM 3 parser keeps the place of an error only in its cause."""
+    """Describe an error of the OpenQASM 3 parser, which keeps the line only in its cause."""
     causes = error.__cause__.args if error.__cause__ else ()
     token = getattr(causes[0], "offendingToken", None) if causes else None
     return f"line {token.line}: unexpected '{token.text}'" if token else type(error).__name__
+
+
+def plain_version_2(text: str) -> str:
+    """Rewrite PennyLane's and pytket's dialects as OpenQASM 2 that Qiskit can read."""
+    text = re.sub(r'"hqslib1(?:_dev)?\.inc"', '"qelib1.inc"', text)
+    wanted = _undefined(text)
+    if "gphase" in wanted:
+        # Version 2 cannot control a gate, so a global phase never shows.
+        text = re.sub(r"\bgphase\s*\([^;]*;", lambda found: "\n" * found[0].count("\n"), text)
+    text = _with_definitions(text, _VERSION_2, wanted)
+    for name in wanted & _VERSION_2.keys():
+        # Names must start in lower case.
+        text = re.sub(rf"\b{name}\b", f"tket_{name}", text) if name[0].isupper() else text
+    return text
+
+
+def plain_version_3(text: str) -> str:
+    """Rewrite Braket's and Cirq's dialects as OpenQASM 3 that Qiskit can read."""
+    text = re.sub(r"#?pragma\s+braket\s+(?:result|verbatim)\b.*", "", text)
+    wanted = _undefined(text)
+    if wanted & {*_STANDARD, *_VERSION_3} and "stdgates.inc" not in text:
+        text = re.sub(r"\A(\s*OPENQASM[^;]*;)?", r'\g<0> include "stdgates.inc";', text, count=1)
+    text = _with_definitions(text, _VERSION_3, wanted)
+    return re.sub(r"(\bgate\s+\w+\s*)(\(([^(){}]*)\)[^(){}]*\{[^{}]*\})", _angles_in_order, text)
+
+
+def _undefined(text: str) -> set[str]:
+    """Return the first words of the statements, except the gates that the program defines."""
+    called = re.findall(r"(?:^|[;{}@])[ \t]*(\w+)(?=\s*\(|\s+[\w$])", text, re.MULTILINE)
+    return set(called) - set(re.findall(r"\b(?:gate|opaque)\s+(\w+)", text))
+
+
+def _with_definitions(text: str, table: dict[str, str], wanted: set[str]) -> str:
+    """Insert the `wanted` gates' definitions from `table` after the program's first include."""
+    includes = list(re.finditer(r'include\s*"([^"]*)"\s*;', text))
+    if not includes or any(line[1] not in ("qelib1.inc", "stdgates.inc") for line in includes):
+        # A file of the user's own may define these names otherwise.
+        return text
+    definitions = "".join(f" gate {name} {rest}" for name, rest in table.items() if name in wanted)
+    return text[: includes[0].end()] + definitions + text[includes[0].end() :]
+
+
+def _angles_in_order(gate: re.Match[str]) -> str:
+    """Rename a gate definition's angles so that they sort in the order of their declaration.
+
+    Qiskit's reader binds them in alphabetical order.
+    """
+    names = {name: f"_angle{k:04}" for k, name in enumerate(re.findall(r"\w+", gate[3]))}
+    return gate[1] + re.sub(r"(?<![\w.])\w+", lambda word: names.get(word[0], word[0]), gate[2])

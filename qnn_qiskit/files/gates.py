@@ -51,18 +51,19 @@ def check_gate_count(count: int, depth: int, name: str) -> None:
 
 
 def is_directive(operation: Operation, *names: str) -> bool:
-    """Whether it is Qiskit's measure, say, and not a gate that a user has called that."""
+    """Tell whether it is Qiskit's measure, say, and not a user's gate of that name."""
     return operation.name in names and not isinstance(operation, Gate)
 
 
 def is_standard(operation: Operation) -> bool:
+    """Tell whether it is exactly one of Qiskit's standard gates."""
     # A subclass of a standard gate may have changed its matrix or its definition.
     is_plain = getattr(operation, "base_class", None) is _STANDARD.get(operation.name)
     return is_plain and CircuitInstruction(operation).is_standard_gate()
 
 
 def may_be_rebuilt(name: str) -> bool:
-    """Whether a gate of this name, or its inverse, may have had another in the user's circuit."""
+    """Tell whether a gate of this name, or its inverse, may be a user's gate that was renamed."""
     return name.startswith((_PREFIX, "unitary"))
 
 
@@ -73,13 +74,19 @@ def _module(operation: Operation) -> str:
 
 @dataclass
 class Rebuilder:
-    """Rebuilds the gates of the circuit that messages call `name`."""
+    """Rebuilds the gates of one circuit, which messages call `name`, and counts them.
+
+    In every method, `depth` is the number of definitions that enclose the operation.
+    """
 
     name: str
     count: int = 0
 
     def check(self, operation: Operation, depth: int) -> None:
-        """Gates defined by other gates can hide any number of them."""
+        """Count an operation against the size limit, and refuse control flow and infinite angles.
+
+        Gates that are defined by other gates can hide any number of them.
+        """
         self.count += 1
         check_gate_count(self.count, depth, self.name)
         if isinstance(operation, ControlFlowOp) and operation.name != "box":
@@ -92,6 +99,7 @@ class Rebuilder:
             raise InputError(f"{self.name}: an angle of '{operation.name}' is NaN or infinite.")
 
     def gate(self, operation: Operation, depth: int) -> Gate:
+        """Return the operation as a standard gate, a matrix, or a gate that is defined by those."""
         self.check(operation, depth)
         label = getattr(operation, "label", None)
         if is_standard(operation):
@@ -115,6 +123,7 @@ class Rebuilder:
         return gate
 
     def definition(self, operation: Operation, depth: int) -> QuantumCircuit:
+        """Return the circuit that an operation stands for. If it has none, synthesise one."""
         if isinstance(operation, ControlFlowOp):
             return operation.blocks[0]
         if getattr(operation, "definition", None) is not None:
@@ -127,7 +136,7 @@ class Rebuilder:
         is_qiskits = _module(operation).startswith(_SYNTHESISED)
         # A power would be synthesised by repeating the gate, however often.
         modifiers = getattr(operation, "modifiers", ())
-        if is_qiskits and not any(isinstance(each, PowerModifier) for each in modifiers):
+        if is_qiskits and not any(isinstance(modifier, PowerModifier) for modifier in modifiers):
             circuit.append(operation, circuit.qubits)
             with suppress(TranspilerError):
                 return transpile(
@@ -141,11 +150,11 @@ class Rebuilder:
         return circuit
 
     def opened(self, gate: Operation, depth: int) -> QuantumCircuit:
-        """The definition of a gate that is too wide to keep whole."""
+        """Return the definition of a gate that is too wide to keep whole."""
         self.check(gate, depth)
         method = getattr(gate, "synthesis", None)
         # Qiskit takes exponential time to define a gate by its matrix or its amplitudes.
-        numbers = sum(np.size(each) for each in getattr(gate, "params", ()))
+        numbers = sum(np.size(parameter) for parameter in getattr(gate, "params", ()))
         if isinstance(method, MatrixExponential) or numbers >= 2 ** (gate.num_qubits - 1):
             self._check_width(gate)
         if isinstance(gate, PauliEvolutionGate):
@@ -174,6 +183,7 @@ class Rebuilder:
         return matrix
 
     def _compare(self, operation: Operation, body: QuantumCircuit) -> None:
+        """Give a notice if the gates in `body` differ from the operation's own matrix."""
         # OpenQASM's gates have a matrix too, but it is worked out from their definition.
         if _module(operation).startswith("qiskit.qasm"):
             return

@@ -8,12 +8,17 @@ import numpy as np
 from scipy import sparse
 
 from qnn_qiskit.errors import InputError, notice
+from qnn_qiskit.files.arrays import format_shape, to_number
 from qnn_qiskit.files.cells import Row
-from qnn_qiskit.files.columns import counts
-from qnn_qiskit.files.content import shown, to_number
-from qnn_qiskit.files.formats import read_source
-from qnn_qiskit.files.source import inline_labels
-from qnn_qiskit.files.tables import INDEX_NAME, Table, TableKind, column_key, table_content
+from qnn_qiskit.files.source import inline_labels, read_source
+from qnn_qiskit.files.tables import (
+    INDEX_NAME,
+    Table,
+    TableKind,
+    column_key,
+    is_numbering,
+    table_array,
+)
 
 _VERTEX = "(?:node|vertex|qubit|site)"
 # An edge has no direction, so one pattern serves both of its ends.
@@ -37,23 +42,23 @@ def read_adjacency(source: str, vertices: int) -> Any:
                 raise InputError(f"graph: '{word[:40]}' is no edge, such as 0-1.")
         ends = np.array([word.split("-") for word in words], dtype=float)
         return _adjacency(ends, np.ones(len(ends)), vertices, "graph")
-    content = read_source(source, vertices, TableKind(is_header=_is_edge_header))
-    if isinstance(content, list):
+    array = read_source(source, vertices, TableKind(is_header=_is_edge_header))
+    if isinstance(array, list):
         raise InputError(f"{source} is a circuit, not a graph.")
-    if isinstance(content, Table):
-        if _lists_edges(content, vertices):
-            return _read_edges(content, vertices)
+    if isinstance(array, Table):
+        if _lists_edges(array, vertices):
+            return _read_edges(array, vertices)
         # Weights of 0, 1, 2 in a matrix of the right size are no row or column numbers.
-        is_square = len(content.rows) == content.width == vertices
-        content = content.content() if is_square else table_content(content, vertices)
-    if content.cells.shape != (vertices, vertices):
+        is_square = len(array.rows) == array.width == vertices
+        array = array.array() if is_square else table_array(array, vertices)
+    if array.cells.shape != (vertices, vertices):
         raise InputError(
-            f"{source} was read as a {shown(content.cells.shape)} table. For {vertices} inputs it "
-            f"must be a {vertices}×{vertices} adjacency matrix, or text with an edge on each line: "
-            "two vertices, and then perhaps a weight. Further columns need a header that names the "
-            "source and the target."
+            f"{source} was read as a {format_shape(array.cells.shape)} table. For {vertices} "
+            f"inputs it must be a {vertices}×{vertices} adjacency matrix, or text with an edge on "
+            "each line: two vertices, and then perhaps a weight. Further columns need a header "
+            "that names the source and the target."
         )
-    return np.real_if_close(content.numbers())
+    return np.real_if_close(array.numbers())
 
 
 def _names_ends(cells: list[str]) -> bool:
@@ -65,7 +70,9 @@ def _names_ends(cells: list[str]) -> bool:
 
 def _is_edge_header(cells: list[str]) -> bool:
     """Tell whether a row names the ends of edges, or is pandas' header for unnamed columns."""
-    numbered = cells[0] in ("", "Unnamed: 0") and cells[1:3] == ["0", "1"] and counts(cells[1:])
+    numbered = (
+        cells[0] in ("", "Unnamed: 0") and cells[1:3] == ["0", "1"] and is_numbering(cells[1:])
+    )
     return numbered or _names_ends(cells)
 
 
@@ -94,6 +101,7 @@ def _read_edges(table: Table, vertices: int) -> sparse.csr_array:
 
 
 def _with_split_ends(row: Row) -> Row:
+    """Split a first cell such as 0-1 into two cells."""
     ends = _JOINED_ENDS.fullmatch(row.cells[0])
     return row._replace(cells=[*ends.groups(), *row.cells[1:]]) if ends else row
 
@@ -110,7 +118,9 @@ def _edge_columns(table: Table) -> tuple[Table, list[int], int | None]:
     if not table.header:
         _check_unnamed_columns(table)
         return table, [0, 1], 2 if table.width == 3 else None
-    if table.header[:2] == ["", "0"] and not (table.cells(0)[0] == "0" and counts(table.cells(0))):
+    if table.header[:2] == ["", "0"] and not (
+        table.cells(0)[0] == "0" and is_numbering(table.cells(0))
+    ):
         raise InputError(
             f"{table.name}: the first cell of '{','.join(table.header)}' is empty. If that line is "
             "a header, name the columns source, target and weight."

@@ -7,10 +7,8 @@ import re
 from dataclasses import replace
 
 from qnn_qiskit.errors import InputError, notice
+from qnn_qiskit.files.basis import QubitOrder
 from qnn_qiskit.files.cells import without_comments, without_numpy_types
-from qnn_qiskit.files.columns import counts
-from qnn_qiskit.files.formats import load_text
-from qnn_qiskit.files.order import QubitOrder
 from qnn_qiskit.files.pauli_sums import (
     Terms,
     Word,
@@ -19,8 +17,16 @@ from qnn_qiskit.files.pauli_sums import (
     parse_literal,
     parse_sum,
 )
-from qnn_qiskit.files.source import split
-from qnn_qiskit.files.tables import INDEX_NAME, Table, TableKind, column_key, is_name, read_table
+from qnn_qiskit.files.source import read_text_source, split
+from qnn_qiskit.files.tables import (
+    INDEX_NAME,
+    Table,
+    TableKind,
+    column_key,
+    is_name,
+    is_numbering,
+    read_table,
+)
 from qnn_qiskit.files.text import plain_spaces
 
 # A string of letters, or letters with the numbers of their qubits.
@@ -69,7 +75,7 @@ def read_observable(
         name, text = "observable", plain_spaces(source)
     else:
         path = split(source)[0]
-        name, text = str(path), load_text(path)
+        name, text = str(path), read_text_source(path)
     terms = _parse(text, name, inline)
     if not terms:
         raise InputError(f"{name} is empty.")
@@ -166,7 +172,7 @@ def _is_header(cells: list[str]) -> bool:
     """Tell whether a row names the strings and the coefficients, or numbers them as pandas does."""
     keys = [column_key(cell) for cell in cells]
     numbers = [cell for cell in cells if cell not in ("", "index", "Unnamed: 0")]
-    if len(cells) > 1 and numbers[:1] == ["0"] and counts(numbers):
+    if len(cells) > 1 and numbers[:1] == ["0"] and is_numbering(numbers):
         return True
     return any(map(_PAULI_NAME.fullmatch, keys)) and any(map(_COEFFICIENT_NAME.fullmatch, keys))
 
@@ -213,19 +219,19 @@ def _coefficient_column(table: Table, candidates: list[int]) -> int:
 def _words(table: Table, strings: int, qubits: int | None) -> list[Word]:
     """Return each row's product of Paulis. The column `qubits` may say where its letters act."""
     words: list[Word] = []
-    places = [] if qubits is None else table.cells(qubits)
+    qubit_cells = [] if qubits is None else table.cells(qubits)
     for index, cell in enumerate(table.cells(strings)):
         if (
             qubits is not None
-            and re.fullmatch(r"[\[(]?[\d, ]*[\])]?", places[index])
-            and places[index]
+            and re.fullmatch(r"[\[(]?[\d, ]*[\])]?", qubit_cells[index])
+            and qubit_cells[index]
         ):
-            numbers = [int(number) for number in re.findall(r"\d{1,9}", places[index])]
-            words.append(indexed_word(cell, numbers, table.place(index, strings)))
+            numbers = [int(number) for number in re.findall(r"\d{1,9}", qubit_cells[index])]
+            words.append(indexed_word(cell, numbers, table.location(index, strings)))
         elif qubits is not None:
             raise table.refusal(index, qubits, "is not a list of qubits")
         elif _WORD_CELL.fullmatch(cell):
-            [(word, phase)] = parse_sum(cell, table.place(index, strings), has_lines=False)
+            [(word, phase)] = parse_sum(cell, table.location(index, strings), has_lines=False)
             if phase != 1:
                 raise table.refusal(index, strings, "names a qubit twice")
             words.append(word)

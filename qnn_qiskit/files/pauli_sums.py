@@ -63,20 +63,22 @@ def parse_sum(text: str, name: str, *, has_lines: bool = True) -> Terms:
     return _SumParser(text, name, has_lines).whole()
 
 
-def indexed_word(letters: str, qubits: list[Any], place: str) -> Word:
+def indexed_word(letters: str, qubits: list[Any], location: str) -> Word:
     """Return the word that has each of the letters on its qubit, as in Qiskit's sparse lists."""
     is_valid = all(type(qubit) is int and qubit >= 0 for qubit in qubits)
     if not (is_valid and re.fullmatch("[IXYZ]*", letters)) or not (
         len(letters) == len(qubits) == len(set(qubits))
     ):
         raise InputError(
-            f"{place}: '{letters[:40]}' must be letters I, X, Y, Z, each with a qubit of its own, "
-            f"but its qubits are {str(qubits)[:40]}."
+            f"{location}: '{letters[:40]}' must be letters I, X, Y, Z, each with a qubit of its "
+            f"own, but its qubits are {str(qubits)[:40]}."
         )
     return tuple(sorted(pair for pair in zip(qubits, letters, strict=True) if pair[1] != "I"))
 
 
 class _Token(NamedTuple):
+    """A number, a Pauli or a symbol in the text of a sum."""
+
     #: The name of its group in `_TOKEN`, or for a symbol, the symbol itself.
     kind: str
     text: str
@@ -94,6 +96,7 @@ class _SumParser:
         self.products = 0
 
     def whole(self) -> Terms:
+        """Parse all of the text as one sum."""
         terms = self._sum(0)
         if self.next.kind != "end":
             raise self._refusal()
@@ -115,6 +118,7 @@ class _SumParser:
         return token
 
     def _sum(self, depth: int) -> Terms:
+        """Parse products up to a closing bracket or the end. `depth` counts the open brackets."""
         terms: Terms = []
         while True:
             is_alone = not terms or self.next.starts_line
@@ -134,6 +138,7 @@ class _SumParser:
                 raise self._refusal("Start the line with + or -, or join it to the line above.")
 
     def _product(self, depth: int) -> Terms:
+        """Parse factors that are joined by * or @, or stand side by side."""
         product = self._factor(depth)
         while True:
             kind = self.next.kind
@@ -155,6 +160,7 @@ class _SumParser:
                 raise self._refusal() from None
 
     def _factor(self, depth: int) -> Terms:
+        """Parse a number, a Pauli or a bracket, with any signs before it."""
         sign = 1
         while self.next.kind in ("+", "-"):
             sign *= -1 if self._take().kind == "-" else 1
@@ -187,13 +193,14 @@ class _SumParser:
         return terms
 
     def _refusal(self, advice: str = "") -> InputError:
+        """Return the error for the next token."""
         start = min(self.next.start, len(self.text.rstrip()))
         rest = self.text[start : start + 40].partition("\n")[0]
         known = (said for pattern, said in _ADVICE.items() if re.match(pattern, rest))
         line = self.text.count("\n", 0, start) + 1
-        place = f"{self.name}, line {line}" if self.has_lines else self.name
+        location = f"{self.name}, line {line}" if self.has_lines else self.name
         cause = f"cannot read '{rest}'" if rest else "the last term is not complete"
-        return InputError(f"{place}: {cause}. {advice or next(known, _FORM)}")
+        return InputError(f"{location}: {cause}. {advice or next(known, _FORM)}")
 
 
 def _is_number(terms: Terms) -> bool:
@@ -264,19 +271,21 @@ def _terms(node: ast.expr, name: str) -> Terms:
 
 
 def _list_item(node: ast.expr, name: str) -> Terms:
+    """Return the terms of a list's item: a pair, a sparse list's triple, or a `SparsePauliOp`."""
     match node.elts if isinstance(node, ast.Tuple | ast.List) else node:
         case [word, value]:
             return [(_word(word, name), _number(value, name))]
         case [ast.Constant(str(letters)), ast.List(nodes) | ast.Tuple(nodes), value]:
             qubits = [getattr(qubit, "value", None) for qubit in nodes]
-            place = f"{name}, line {node.lineno}"
-            return [(indexed_word(letters, qubits, place), _number(value, name))]
+            location = f"{name}, line {node.lineno}"
+            return [(indexed_word(letters, qubits, location), _number(value, name))]
         case ast.Call(ast.Name("SparsePauliOp")):
             return _terms(node, name)
     raise _unreadable(node, name, "a Pauli string with its coefficient")
 
 
 def _word(node: ast.expr, name: str) -> Word:
+    """Return the product of Paulis that a node spells."""
     match node:
         case ast.Constant(str(label)) | ast.Call(ast.Name("Pauli"), [ast.Constant(str(label))]):
             if re.fullmatch("[IXYZ]*", label):
@@ -296,6 +305,7 @@ def _word(node: ast.expr, name: str) -> Word:
 
 
 def _number(node: ast.expr, name: str) -> complex:
+    """Return the value of a node that is a real or complex number."""
     match node:
         case ast.Constant(int() | float() | complex() as value) if not isinstance(value, bool):
             return complex(value)

@@ -1,7 +1,7 @@
 """The one reader of text tables, for states, matrices, edges, observables and class labels.
 
 `read_table` finds the header and the rows of data below any titles. A caller then picks columns by
-their names, or takes the whole table as an array with `table_content`.
+their names, or takes the whole table as an array with `table_array`.
 """
 
 import re
@@ -12,10 +12,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qnn_qiskit.errors import InputError, notice
+from qnn_qiskit.files.arrays import FileArray, to_number
+from qnn_qiskit.files.basis import as_label
 from qnn_qiskit.files.cells import SPREADSHEET_ERROR, Row, split_rows
-from qnn_qiskit.files.columns import check_order, counts, under_header
-from qnn_qiskit.files.content import Content, to_number
-from qnn_qiskit.files.labels import as_label
 
 _WORD = re.compile(r"[^\W\d_]{3}")
 _KET = re.compile(r"\|\d+[>⟩]")
@@ -32,6 +31,9 @@ INDEX_NAME = re.compile(
     r"#?|(?:edge|row|term|sample|state)? ?(?:id|index|idx|no|nr|number)|unnamed \d+"
 )
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+
+
+_PART = re.compile(r"(?<![a-z])(?:(re|real)|im|imag|imaginary)(?![a-z])")
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,7 @@ class Table:
 
     def aligned(self) -> "Table":
         """Return the table with a name for each column. R and pandas may leave out the first."""
-        if len(self.header) == self.width - 1 and counts(self.cells(0)):
+        if len(self.header) == self.width - 1 and is_numbering(self.cells(0)):
             notice(f"{self.name}: skipped the first column as row numbers.")
             return replace(self, header=["", *self.header])
         for row in self.rows:
@@ -77,9 +79,11 @@ class Table:
                 )
         return self
 
-    def content(self) -> Content:
+    def array(self) -> FileArray:
         """Return all the cells as an array. Every row must have the same length."""
-        return Content(self.name, _rectangle(self.rows, self.name), [row.line for row in self.rows])
+        return FileArray(
+            self.name, _rectangle(self.rows, self.name), [row.line for row in self.rows]
+        )
 
     def numbers(self, column: int) -> np.ndarray:
         """Return a column as finite complex numbers, and refuse any cell that is not one."""
@@ -96,7 +100,7 @@ class Table:
             numbers[index] = number
         return numbers
 
-    def place(self, index: int, column: int) -> str:
+    def location(self, index: int, column: int) -> str:
         """Say where a cell is, for a message."""
         name = self.header[column][:40] if column < len(self.header) else ""
         line = self.rows[index].line
@@ -104,8 +108,10 @@ class Table:
 
     def refusal(self, index: int, column: int, cause: str) -> InputError:
         """Return the error for a cell, which is `cause` unless the cell is empty."""
-        place, cell = self.place(index, column), self.cells(column)[index]
-        return InputError(f"{place}: '{cell[:40]}' {cause}." if cell else f"{place} is empty.")
+        location, cell = self.location(index, column), self.cells(column)[index]
+        return InputError(
+            f"{location}: '{cell[:40]}' {cause}." if cell else f"{location} is empty."
+        )
 
 
 def column_key(name: str) -> str:
@@ -164,7 +170,7 @@ def read_table(text: str, name: str, kind: TableKind) -> Table:
     return table
 
 
-def table_content(table: Table, dimension: int) -> Content:
+def table_array(table: Table, dimension: int) -> FileArray:
     """Return the table as an array of cells, without its row and column numbers.
 
     `dimension` is the length that a row or a column is expected to have.
@@ -172,7 +178,7 @@ def table_content(table: Table, dimension: int) -> Content:
     name, header, rows = table.name, table.header, _without_padding(table.rows, 0)
     for title in header[max(len(row.cells) for row in rows) : table.width]:
         notice(f"{name}: left out the column '{title[:40]}', which is empty.")
-    has_header = len(header) == len(rows[0].cells) > 1 and not counts(header[1:])
+    has_header = len(header) == len(rows[0].cells) > 1 and not is_numbering(header[1:])
     if len(rows) > 1 and not has_header and _is_numbered_header(rows, dimension, name):
         header, rows = rows[0].cells, rows[1:]
     cells = _rectangle(rows, name)
@@ -184,8 +190,8 @@ def table_content(table: Table, dimension: int) -> Content:
         if all(re.fullmatch(r"\D*[01]+\D*", cell) for cell in cells[:, 0]):
             check_order(list(cells[:, 0]), name)
         cells = cells[:, 1:]
-    content = Content(name, cells, [row.line for row in rows])
-    return under_header(content, header[-cells.shape[1] :])
+    array = FileArray(name, cells, [row.line for row in rows])
+    return join_complex_parts(array, header[-cells.shape[1] :])
 
 
 def _names_index(name: str) -> bool:
@@ -277,7 +283,10 @@ def _commented_header(text: str, first_line: int, width: int, kind: TableKind) -
 
 
 def _is_heading(row: Row, width: int, named_rows: bool, kind: TableKind, name: str) -> bool:
-    """A title or a header. In doubt a row is data, so that a typo in it is reported."""
+    """Tell whether a row is a title or a header. In doubt it is data, so that a typo is reported.
+
+    `width` is the usual length of a row, and `named_rows` says that rows of data start with a name.
+    """
     filled = [cell for cell in row.cells if cell]
     values = [cell for cell in filled if not kind.is_name(cell)]
     words = [cell for cell in filled if _WORD.search(cell) and kind.is_name(cell)]
@@ -297,18 +306,19 @@ def _is_heading(row: Row, width: int, named_rows: bool, kind: TableKind, name: s
 
 
 def _is_numbered_header(rows: list[Row], dimension: int, name: str) -> bool:
+    """Tell whether the first row only numbers the columns, as in pandas' 0, 1, 2."""
     first = rows[0].cells
     if first == ["0"] and len(rows) == dimension + 1:
         # pandas writes this above a series with no name. Above labels, it may be one of them.
         if is_series := not all(as_label(row.cells[0]) for row in rows):
             notice(f"{name}: skipped the 0 in line {rows[0].line} as pandas' header.")
         return is_series
-    if first[0] in ("", "index", "Unnamed: 0") and counts(first[1:]):
+    if first[0] in ("", "index", "Unnamed: 0") and is_numbering(first[1:]):
         # Not if it is a row of data whose first number is missing.
-        return counts([row.cells[0] for row in rows[1:]]) or is_name(rows[1].cells[0])
-    if len(first) < 2 or not counts(first):
+        return is_numbering([row.cells[0] for row in rows[1:]]) or is_name(rows[1].cells[0])
+    if len(first) < 2 or not is_numbering(first):
         return False
-    if len(rows[1].cells) == len(first) + 1 and counts([row.cells[0] for row in rows[1:]]):
+    if len(rows[1].cells) == len(first) + 1 and is_numbering([row.cells[0] for row in rows[1:]]):
         # A printed data frame has nothing above its index.
         return True
     if first != ["0", "1"] or _is_from_python([cell for row in rows[1:] for cell in row.cells]):
@@ -323,6 +333,7 @@ def _is_numbered_header(rows: list[Row], dimension: int, name: str) -> bool:
 
 
 def _rectangle(rows: list[Row], name: str) -> np.ndarray:
+    """Return the cells as an array, and refuse a row that is not as long as most."""
     width = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
     for row in rows:
         if len(row.cells) != width:
@@ -334,6 +345,7 @@ def _rectangle(rows: list[Row], name: str) -> np.ndarray:
 
 
 def _has_index(cells: np.ndarray, header: list[str]) -> bool:
+    """Tell whether the first column clearly numbers or names the rows."""
     first = list(cells[:, 0])
     if cells.shape[1] == 1:
         return False
@@ -344,11 +356,11 @@ def _has_index(cells: np.ndarray, header: list[str]) -> bool:
     if announced and all(cell.isdigit() for cell in first):
         return True
     # An amplitude can be 0 or 1, so counting proves nothing before it reaches 2.
-    return counts(first) and int(first[-1]) > 1
+    return is_numbering(first) and int(first[-1]) > 1
 
 
 def _has_short_index(cells: np.ndarray, header: list[str], dimension: int, name: str) -> bool:
-    """Whether a first column of 0 and 1, which could be amplitudes, numbers one or two rows."""
+    """Tell whether a first column of 0 and 1, which could be amplitudes, numbers the rows."""
     first, rest = list(cells[:, 0]), list(cells[:, 1:].flat)
     if first not in (["0"], ["1"], ["0", "1"]) or not rest:
         return False
@@ -371,7 +383,57 @@ def _has_short_index(cells: np.ndarray, header: list[str], dimension: int, name:
 
 
 def _is_from_python(cells: list[str]) -> bool:
-    """Among complex numbers as pandas writes them, 0 and 1 would be 0j and (1+0j)."""
+    """Tell whether the cells are complex numbers as pandas writes them.
+
+    Among those, the amplitudes 0 and 1 would be 0j and (1+0j).
+    """
     return all(re.fullmatch(r"\(.*j\)|[-\d.e]+j", cell) for cell in cells) and any(
         cell.endswith("j)") for cell in cells
     )
+
+
+def is_numbering(cells: list[str]) -> bool:
+    """Tell whether the cells run 0, 1, 2, … or 1, 2, 3, … or 00, 01, 10, …"""
+    if not all(re.fullmatch("[0-9]{1,9}", cell) for cell in cells):
+        return False
+    numbers, positions = [int(cell) for cell in cells], range(len(cells))
+    return any(
+        all(number == rule(position) for position, number in zip(positions, numbers, strict=True))
+        for rule in (int, lambda position: position + 1, lambda position: int(f"{position:b}"))
+    )
+
+
+def check_order(names: list[str], name: str) -> None:
+    """Refuse names that are out of order, such as |01>, |00> or c1, c0. Values go by position."""
+    found = [re.fullmatch(r"(\D*)([0-9]{1,9})(\D*)", cell) for cell in names]
+    if len({match and (match[1], match[3]) for match in found}) != 1:
+        return
+    numbers = [match[2] for match in found if match]
+    ascending = sorted(numbers, key=int)
+    if numbers != ascending and is_numbering(ascending):
+        raise InputError(
+            f"{name} has entries out of order ({', '.join(names[:4])}). Sort it by their numbers."
+        )
+
+
+def join_complex_parts(array: FileArray, header: list[str]) -> FileArray:
+    """Join the columns that the header calls real and imaginary parts, in turns or in blocks."""
+    check_order(header, array.name)
+    parts = [_PART.search(cell.lower()) for cell in header]
+    if array.cells.shape[1:] != (len(header),) or not all(parts):
+        return array
+    real = [k for k, part in enumerate(parts) if part and part[1]]
+    imaginary = [k for k, part in enumerate(parts) if part and not part[1]]
+    if not real:
+        raise InputError(f"{array.name} has imaginary parts, but no real ones.")
+    for columns in (real, imaginary):
+        check_order([header[k] for k in columns], array.name)
+    if not imaginary:
+        return array
+    if len(real) != len(imaginary):
+        raise InputError(
+            f"{array.name} has {len(real)} columns of real parts, but {len(imaginary)} of "
+            "imaginary parts."
+        )
+    values = array.numbers()
+    return FileArray(array.name, values[:, real] + 1j * values[:, imaginary], array.lines)

@@ -1,4 +1,4 @@
-"""Text and TOML files, however an editor saved them."""
+"""Reads text and TOML files, in whichever encoding and with whichever line ends they were saved."""
 
 import codecs
 import json
@@ -37,6 +37,7 @@ _MEANT_ESCAPE = re.compile(r'\\(?:[\\"]|u[0-9a-fA-F]{4}|U000[0-9a-fA-F]{5}|[ \t]
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
+    """Return a regular file's bytes, and refuse one of more than `limit` bytes unread."""
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
@@ -52,7 +53,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def read_text(path: Path) -> str:
-    """The file's text, with no byte-order mark and with \\n for every line end."""
+    """Return the file's text, with no byte-order mark and with \\n for every line end."""
     return _decode(read_bytes(path, MAX_TEXT_BYTES), path)[0]
 
 
@@ -62,9 +63,9 @@ def plain_spaces(text: str) -> str:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    """The file's tables. It may hold secrets, so errors give line numbers and never content."""
+    """Parse a TOML file. It may hold secrets, so errors give line numbers and never content."""
     text, guessed = _decode(read_bytes(path, MAX_TOML_BYTES), path)
-    text = _TOML_PIECE.sub(lambda piece: _mended(piece, path, guessed), text)
+    text = _TOML_PIECE.sub(lambda piece: _repaired_piece(piece, path, guessed), text)
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -75,7 +76,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def _decode(data: bytes, path: Path) -> tuple[str, bool]:
-    """The text, and whether its code page is a guess."""
+    """Decode a file's bytes. Return the text, and whether its code page is a guess."""
     encoding, guessed = _encoding(data), False
     try:
         text = data.decode(encoding)
@@ -96,6 +97,7 @@ def _decode(data: bytes, path: Path) -> tuple[str, bool]:
 
 
 def _encoding(data: bytes) -> str:
+    """Tell UTF-16 and UTF-32 from UTF-8, by the byte-order mark or by the zero bytes."""
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding
@@ -109,8 +111,11 @@ def _encoding(data: bytes) -> str:
     return "utf-8"
 
 
-def _mended(piece: re.Match[str], path: Path, guessed: bool) -> str:
-    """A comment, a string or a stray character, as its author meant it."""
+def _repaired_piece(piece: re.Match[str], path: Path, guessed: bool) -> str:
+    """Rewrite a comment, a string or a stray character of TOML as its author meant it.
+
+    A Windows path keeps its backslashes. `guessed` says that the file's code page is a guess.
+    """
     kind, text = piece.lastgroup, piece[0]
     if kind == "comment":
         return ""
@@ -133,7 +138,7 @@ def _mended(piece: re.Match[str], path: Path, guessed: bool) -> str:
 
 
 def _advice(reason: str) -> str:
-    """Our own words for tomllib's, which can quote the file."""
+    """Put tomllib's error in words of our own, since its message can quote the file."""
     if re.match("Cannot (overwrite|declare|mutate|redefine)|Duplicate", reason):
         return "this key or table is given twice."
     if reason.startswith("Expected '='"):

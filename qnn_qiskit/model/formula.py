@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from qiskit.circuit import ParameterExpression
 
-#: A value, and its derivative by each weight that it depends on.
+#: A value, and its derivative with respect to each weight that it depends on.
 Dual = tuple[Any, dict[int, Any]]
 
 _MAX_DEPTH = 300
-#: Those of Qiskit's parameter expressions, each with its derivative.
+#: The functions of Qiskit's parameter expressions, each with its derivative.
 _FUNCTIONS: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
     "sin": (np.sin, np.cos),
     "cos": (np.cos, lambda x: -np.sin(x)),
@@ -27,7 +27,7 @@ _FUNCTIONS: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
     "sign": (np.sign, np.zeros_like),
     "conj": (np.positive, np.ones_like),
 }
-#: From the two operands to the result, and its derivative by each.
+#: From the two operands to the result, and its derivative with respect to each of them.
 _OPERATORS: dict[type, Callable[[Any, Any], tuple[Any, Any, Any]]] = {
     ast.Add: lambda a, b: (a + b, 1.0, 1.0),
     ast.Sub: lambda a, b: (a - b, 1.0, -1.0),
@@ -39,6 +39,8 @@ _OPERATORS: dict[type, Callable[[Any, Any], tuple[Any, Any, Any]]] = {
 
 @dataclass(frozen=True)
 class Formula:
+    """A parsed formula, which gives its value and its gradient for any weights."""
+
     text: str
     #: The indices of its weights.
     weights: frozenset[int] = field(compare=False)
@@ -46,7 +48,7 @@ class Formula:
 
     @classmethod
     def of(cls, text: str) -> "Formula":
-        """Anything but numbers, weights, arithmetic and known functions is a ValueError."""
+        """Parse numbers, weights, arithmetic and known functions. Anything else is a ValueError."""
         try:
             tree = ast.parse(text, mode="eval").body
             return cls(text, frozenset(_weights_in(tree, 0)), tree)
@@ -54,12 +56,16 @@ class Formula:
             raise ValueError(f"{text[:80]!r} is not a real formula") from None
 
     def at(self, weights: np.ndarray) -> Dual:
-        """Leading axes are a batch. Outside its domain it is NaN or infinite."""
+        """Return the value and the gradient. The last axis of `weights` is the weights' index.
+
+        Any leading axes are a batch. Outside the formula's domain, the result is NaN or infinite.
+        """
         with np.errstate(all="ignore"):
-            return _dual(self._tree, weights)
+            return _evaluate(self._tree, weights)
 
 
 def _weights_in(node: ast.expr, depth: int) -> set[int]:
+    """Return the indices of the weights below a node. A node that is not allowed is an error."""
     if depth > _MAX_DEPTH:
         raise ValueError(f"a formula is past the size limit of {_MAX_DEPTH} nested operations")
     match node:
@@ -76,23 +82,29 @@ def _weights_in(node: ast.expr, depth: int) -> set[int]:
     raise SyntaxError
 
 
-def _dual(node: Any, weights: np.ndarray) -> Dual:
+def _evaluate(node: Any, weights: np.ndarray) -> Dual:
+    """Return a node's value and gradient, by forward-mode differentiation."""
     match node:
         case ast.Name(name):
             return weights[..., int(name[1:])], {int(name[1:]): 1.0}
         case ast.UnaryOp(_, inner):
-            value, slopes = _dual(inner, weights)
-            return -value, {k: -slope for k, slope in slopes.items()}
+            value, gradient = _evaluate(inner, weights)
+            return -value, {k: -partial for k, partial in gradient.items()}
         case ast.Call(ast.Name(name), [inner]):
-            (function, derivative), (value, slopes) = _FUNCTIONS[name], _dual(inner, weights)
-            return function(value), {k: derivative(value) * slope for k, slope in slopes.items()}
+            (function, derivative), (value, gradient) = _FUNCTIONS[name], _evaluate(inner, weights)
+            return function(value), {
+                k: derivative(value) * partial for k, partial in gradient.items()
+            }
         case ast.BinOp(left, operator, right):
-            (a, of_a), (b, of_b) = _dual(left, weights), _dual(right, weights)
+            (a, gradient_a), (b, gradient_b) = _evaluate(left, weights), _evaluate(right, weights)
             value, by_a, by_b = _OPERATORS[type(operator)](a, b)
-            slopes = {k: by_a * slope for k, slope in of_a.items()}
-            return value, slopes | {k: slopes.get(k, 0.0) + by_b * s for k, s in of_b.items()}
+            gradient = {k: by_a * partial for k, partial in gradient_a.items()}
+            return value, gradient | {
+                k: gradient.get(k, 0.0) + by_b * partial for k, partial in gradient_b.items()
+            }
     return np.float64(node.value), {}
 
 
 def is_free(angle: object) -> bool:
+    """Tell whether an angle depends on parameters that have no value yet."""
     return isinstance(angle, ParameterExpression) and bool(angle.parameters)

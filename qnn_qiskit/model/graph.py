@@ -18,13 +18,18 @@ _FEW_VERTICES = 64
 
 
 class Graph(Targets):
+    """A weighted graph with an input on each vertex, and target states for some vertices.
+
+    `gamma`, which is 0 or less, weighs how far the outputs of neighbours are from each other.
+    """
+
     what = "a graph"
     usual_costs = ("graph",)
 
     def __init__(
         self, adjacency: sparse.csr_array, supervised: np.ndarray, states: States, gamma: float
     ) -> None:
-        """`states` are the targets of the vertices `supervised`."""
+        """Keep a checked graph. `states` are the targets of the vertices in `supervised`."""
         self.adjacency, self.supervised = adjacency.sorted_indices(), supervised
         self.states, self.circuits, self.gamma = states, states.circuits, gamma
         #: Each edge in both directions: its two ends, and its weight.
@@ -40,6 +45,7 @@ class Graph(Targets):
 
     @classmethod
     def of(cls, adjacency: Any, vertices: int, targets: Any, gamma: Any) -> "Graph":
+        """Check a user's adjacency matrix, dict from vertices to target states, and γ."""
         if not isinstance(targets, Mapping) or not targets:
             raise InputError("targets must be a dict from one vertex or more to its target state.")
         for vertex in targets:
@@ -54,7 +60,9 @@ class Graph(Targets):
             )
         supervised = sorted(targets)
         states = States.of([targets[vertex] for vertex in supervised], "targets")
-        return cls(_checked(adjacency, vertices), np.array(supervised, int), states, float(gamma))
+        return cls(
+            _checked_adjacency(adjacency, vertices), np.array(supervised, int), states, float(gamma)
+        )
 
     @property
     def tested_on(self) -> str:
@@ -68,27 +76,27 @@ class Graph(Targets):
         return f"<a graph of {len(self)} vertices and {edges} edges, {known} with targets>"
 
     def taken(self, rows: np.ndarray) -> "Graph":
-        """These vertices, with the edges between them."""
+        """Return the graph of these vertices, with the edges between them."""
         supervised = np.flatnonzero(np.isin(rows, self.supervised))
         if not len(supervised):
             raise InputError("None of these vertices has a target.")
         states = self.states.taken(np.searchsorted(self.supervised, rows[supervised]))
         return Graph(self.adjacency[rows][:, rows], supervised, states, self.gamma)
 
-    def check_outputs(self, shape: Architecture) -> None:
-        shape.check_dense("The graph cost")
-        self.states.check_outputs(shape)
-        most = min(MAX_STATES, MAX_ENTRIES // sum(size**2 for size in shape.dimensions))
+    def check_outputs(self, architecture: Architecture) -> None:
+        architecture.check_dense("The graph cost")
+        self.states.check_outputs(architecture)
+        most = min(MAX_STATES, MAX_ENTRIES // sum(size**2 for size in architecture.dimensions))
         if (edges := len(self.weights) // 2) > most:
             raise InputError(
                 f"{edges:,} edges are past the size limit of {most:,} for these widths."
             )
 
 
-def _checked(given: Any, vertices: int) -> sparse.csr_array:
-    """Without the diagonal, since an output does not differ from itself."""
+def _checked_adjacency(adjacency: Any, vertices: int) -> sparse.csr_array:
+    """Check an adjacency matrix, and drop its diagonal: an output does not differ from itself."""
     try:
-        matrix = given if sparse.issparse(given) else np.asarray(given)
+        matrix = adjacency if sparse.issparse(adjacency) else np.asarray(adjacency)
     except ValueError:
         matrix = np.asarray(None)
     if matrix.dtype.kind not in "biuf" or matrix.shape != (vertices, vertices):

@@ -16,8 +16,8 @@ from qnn_qiskit.model import kraus, storage
 from qnn_qiskit.model.ansatze import ANSATZE
 from qnn_qiskit.model.architecture import Architecture
 from qnn_qiskit.model.connections import Connections
+from qnn_qiskit.model.conversion import as_unitary
 from qnn_qiskit.model.diagram import diagram
-from qnn_qiskit.model.objects import as_unitary
 from qnn_qiskit.model.pass_through import passing_values
 from qnn_qiskit.model.seeds import stream
 from qnn_qiskit.model.states import States

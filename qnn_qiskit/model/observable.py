@@ -25,17 +25,25 @@ _ROUNDING = 1e-12
 
 
 class Observable(Targets):
+    """A real sum of Pauli strings, which is the target of `count` inputs.
+
+    `terms` has each string's coefficient, and `constant` has that of the identity.
+    """
+
     what = "an observable"
     usual_costs = ("observable",)
 
-    def __init__(self, given: Any, count: int) -> None:
-        """Equal strings are added up, and their order is ours, so it cannot change a run."""
-        self.terms = _real_terms(_listed(given))
+    def __init__(self, observable: Any, count: int) -> None:
+        """Add up equal strings and sort them, so that their order cannot change a run."""
+        self.terms = _real_terms(_as_pairs(observable))
         self.count, self.qubits = count, len(next(iter(self.terms)))
         self.constant = self.terms.get("I" * self.qubits, 0.0)
         # Fingerprints have a fixed tolerance, so these numbers are near 1 in any unit.
         unit = max(abs(coefficient) for _, coefficient in self.strings)
-        rows = [[np.arcsinh(c / unit), *map("IXYZ".index, key)] for key, c in self.terms.items()]
+        rows = [
+            [np.arcsinh(value / unit), *map("IXYZ".index, label)]
+            for label, value in self.terms.items()
+        ]
         self.arrays = np.append(rows, np.log(unit))
 
     def __len__(self) -> int:
@@ -46,9 +54,12 @@ class Observable(Targets):
 
     @property
     def strings(self) -> list[tuple[dict[int, str], float]]:
-        """All but the identity, each as its letter for each qubit that it acts on."""
+        """Return every term but the identity, as its letter for each qubit and its coefficient."""
         return [
-            ({qubit: x for qubit, x in enumerate(label[::-1]) if x != "I"}, coefficient)
+            (
+                {qubit: letter for qubit, letter in enumerate(label[::-1]) if letter != "I"},
+                coefficient,
+            )
             for label, coefficient in self.terms.items()
             if set(label) != {"I"}
         ]
@@ -63,24 +74,26 @@ class Observable(Targets):
 
     @cached_property
     def bounds(self) -> tuple[float, float]:
-        """Its least and greatest eigenvalues, or past the size of a layer, bounds on them. They
-        are rounded, so that the defaults that follow from them are the same on every machine."""
+        """Return the least and greatest eigenvalues or, past the size of a layer, bounds on them.
+
+        They are rounded, so that the defaults that follow from them are the same on every machine.
+        """
         if self.has_matrix:
             low, high = np.linalg.eigvalsh(self.matrix)[[0, -1]]
         else:
-            reach = sum(abs(coefficient) for _, coefficient in self.strings)
-            low, high = self.constant - reach, self.constant + reach
+            radius = sum(abs(coefficient) for _, coefficient in self.strings)
+            low, high = self.constant - radius, self.constant + radius
         digits = 9 - int(np.floor(np.log10(high - low)))
         return round(float(low), digits), round(float(high), digits)
 
     def taken(self, rows: np.ndarray) -> "Observable":
         return Observable(self.terms, len(rows))
 
-    def check_outputs(self, shape: Architecture) -> None:
-        if (shape.widths[-1], shape.levels) != (self.qubits, 2):
+    def check_outputs(self, architecture: Architecture) -> None:
+        if (architecture.widths[-1], architecture.levels) != (self.qubits, 2):
             raise InputError(
                 f"The observable acts on {self.qubits} qubits, but the network's last layer has "
-                f"{shape.widths[-1]} {'qubits' if shape.levels == 2 else 'qudits'}."
+                f"{architecture.widths[-1]} {'qubits' if architecture.levels == 2 else 'qudits'}."
             )
 
 
@@ -151,21 +164,22 @@ def _from_matrix(matrix: Operator | np.ndarray) -> SparsePauliOp:
     return SparsePauliOp(terms.paulis[kept], coefficients[kept] * unit)
 
 
-def _listed(given: Any) -> list[tuple[str, complex]]:
-    if isinstance(given, Operator | np.ndarray):
-        given = _from_matrix(given)
-    if isinstance(given, SparseObservable | SparsePauliOp | Mapping | list | tuple):
-        check_term_count(len(given), "The observable")
-    if isinstance(given, SparseObservable):
-        given = SparsePauliOp.from_sparse_observable(given)
-        check_term_count(len(given), "The observable")
-    if isinstance(given, SparsePauliOp):
-        given = given.to_list()
-    pairs = list(given.items()) if isinstance(given, Mapping) else given
+def _as_pairs(observable: Any) -> list[tuple[str, complex]]:
+    """Convert an operator, a matrix, a dict or a list to Pauli strings with their coefficients."""
+    if isinstance(observable, Operator | np.ndarray):
+        observable = _from_matrix(observable)
+    if isinstance(observable, SparseObservable | SparsePauliOp | Mapping | list | tuple):
+        check_term_count(len(observable), "The observable")
+    if isinstance(observable, SparseObservable):
+        observable = SparsePauliOp.from_sparse_observable(observable)
+        check_term_count(len(observable), "The observable")
+    if isinstance(observable, SparsePauliOp):
+        observable = observable.to_list()
+    pairs = list(observable.items()) if isinstance(observable, Mapping) else observable
     if not isinstance(pairs, list | tuple):
         raise InputError(
             "An observable must be a SparsePauliOp or a dict of Pauli strings, "
-            f"got a {type(given).__name__}."
+            f"got a {type(observable).__name__}."
         )
     for pair in pairs:
         if not (

@@ -1,4 +1,4 @@
-"""From a user's circuits to an architecture, and to a network."""
+"""Builds the architecture and the weights of a network whose layers are a user's circuits."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -24,8 +24,10 @@ def architecture_of(
     names: Sequence[str],
     scopes: Sequence[int],
 ) -> Architecture:
-    """One circuit for each layer, with its name for messages. A `Parameter` is one weight in all
-    layers of the same scope."""
+    """Build an architecture from one circuit for each layer. `names` are for messages.
+
+    A `Parameter` is one weight in all the layers that have the same number in `scopes`.
+    """
     sizes = parse_widths(widths)
     if len(circuits) != len(sizes) - 1:
         raise InputError(
@@ -46,19 +48,23 @@ def architecture_of(
                 f"{'-'.join(map(str, sizes))} takes {before + width}: {before} for its inputs, and "
                 f"then {width} of its own."
             )
-        places = {
+        indices = {
             p: weights.setdefault((scopes[layer], p), len(weights)) for p in circuit.parameters
         }
         if id(circuit) not in unmeasured:
             unmeasured[id(circuit)] = without_final_measurements(circuit, name)
-        operations, own = lowered(unmeasured[id(circuit)], name, places)
+        operations, layer_formulas = lowered(unmeasured[id(circuit)], name, indices)
         layers.append(GateSequence(before, width, operations))
-        formulas.append(own)
+        formulas.append(layer_formulas)
     tying = Tying(tuple(parameter.name for _, parameter in weights), tuple(formulas))
     return Architecture.of(sizes, Circuits(tuple(layers), tying))
 
 
 def architecture_from_python(widths: Sequence[int], circuits: Any) -> Architecture:
+    """Build an architecture from a list of circuits, which may share parameters.
+
+    A single circuit serves every layer, and gets new weights in each.
+    """
     circuits = [circuits] if isinstance(circuits, QuantumCircuit) else circuits
     if not isinstance(circuits, list | tuple):
         raise InputError(
@@ -72,11 +78,11 @@ def architecture_from_python(widths: Sequence[int], circuits: Any) -> Architectu
 
 
 def values_and_weights(
-    shape: Architecture, weights: Any, seed: int | None
+    architecture: Architecture, weights: Any, seed: int | None
 ) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
-    """Without weights, random ones."""
-    shape.check_size()
-    tied = shape.weights
+    """Return each layer's angles, and the checked weights. Without `weights`, draw random ones."""
+    architecture.check_size()
+    tied = architecture.weights
     assert isinstance(tied, TiedWeights)
     if weights is None:
         weights = tied.tying.drawn(stream(seed, "network"), np.zeros(tied.count), range(tied.count))

@@ -9,8 +9,8 @@ from qiskit import QuantumCircuit
 from qnn_qiskit.errors import InputError
 from qnn_qiskit.model.architecture import MAX_ENTRIES, Architecture
 from qnn_qiskit.model.classes import Classes
+from qnn_qiskit.model.conversion import as_circuit, as_kraus_operators, as_unitary
 from qnn_qiskit.model.graph import USUAL_GAMMA, Graph
-from qnn_qiskit.model.objects import as_circuit, as_kraus_operators, as_unitary
 from qnn_qiskit.model.observable import Observable
 from qnn_qiskit.model.sequences import Sequences
 from qnn_qiskit.model.states import States

@@ -20,11 +20,13 @@ MAX_LENGTH = 1000
 
 
 class Sequences(Targets):
+    """Sequences of states, all of one length. One sequence is one training pair."""
+
     what = "sequences"
     usual_costs = ("sequence",)
 
     def __init__(self, states: States, length: int) -> None:
-        """`states` are those of the first sequence, then those of the second, and so on."""
+        """Keep `states`, which are those of the first sequence, then the second, and so on."""
         if length > MAX_LENGTH:
             raise InputError(
                 f"A sequence of {length:,} time steps is past the size limit of {MAX_LENGTH:,}."
@@ -33,19 +35,22 @@ class Sequences(Targets):
         self.arrays, self.circuits = states.arrays, states.circuits
 
     @classmethod
-    def of(cls, given: Any, name: str) -> "Sequences":
-        if isinstance(given, Sequences):
-            return given
-        if isinstance(given, str) or not isinstance(given, Iterable):
+    def of(cls, value: Any, name: str) -> "Sequences":
+        """Check a user's list of sequences, each a list of states. Messages call it `name`."""
+        if isinstance(value, Sequences):
+            return value
+        if isinstance(value, str) or not isinstance(value, Iterable):
             raise InputError(f"{name} must be a list of sequences, each a list of states.")
-        sequences = [_listed(each, name, row) for row, each in enumerate(given)]
-        for row, each in enumerate(sequences):
-            if len(each) != len(sequences[0]):
+        sequences = [_as_state_list(sequence, name, row) for row, sequence in enumerate(value)]
+        for row, sequence in enumerate(sequences):
+            if len(sequence) != len(sequences[0]):
                 raise InputError(
-                    f"{name}[{row}] has {len(each)} time steps, but {name}[0] has "
+                    f"{name}[{row}] has {len(sequence)} time steps, but {name}[0] has "
                     f"{len(sequences[0])}. Sequences must be of one length."
                 )
-        states = States.of([state for each in sequences for state in each], f"flattened {name}")
+        states = States.of(
+            [state for sequence in sequences for state in sequence], f"flattened {name}"
+        )
         return cls(states, len(sequences[0]))
 
     def __len__(self) -> int:
@@ -63,35 +68,39 @@ class Sequences(Targets):
         return self
 
     def by_time(self, states: States) -> np.ndarray:
-        """The inputs' or the targets' density matrices, as `[sequence, time step]`."""
+        """Return the inputs' or the targets' density matrices as `[sequence, time step, d, d]`."""
         return states.matrices.reshape(len(self), self.length, *states.matrices.shape[1:])
 
-    def check_fit(self, inputs: States, shape: Architecture) -> None:
-        shape.check_dense("A recurrent network")
-        self.check_outputs(shape)
-        memory = shape.dimensions[-1] // self.states.dimension
-        if memory * inputs.dimension != shape.dimensions[0]:
+    def check_fit(self, inputs: States, architecture: Architecture) -> None:
+        """Refuse a network whose first and last layers leave different room for the memory."""
+        architecture.check_dense("A recurrent network")
+        self.check_outputs(architecture)
+        memory = architecture.dimensions[-1] // self.states.dimension
+        if memory * inputs.dimension != architecture.dimensions[0]:
             raise InputError(
-                f"The first and last layers of {shape.name} must hold the same memory, besides an "
-                f"input of dimension {inputs.dimension} and a target of dimension "
-                f"{self.states.dimension}. Theirs are {shape.dimensions[0]} and "
-                f"{shape.dimensions[-1]}."
+                f"The first and last layers of {architecture.name} must hold the same memory, "
+                f"besides an input of dimension {inputs.dimension} and a target of dimension "
+                f"{self.states.dimension}. Theirs are {architecture.dimensions[0]} and "
+                f"{architecture.dimensions[-1]}."
             )
 
-    def check_outputs(self, shape: Architecture) -> None:
-        if shape.dimensions[-1] % self.states.dimension:
+    def check_outputs(self, architecture: Architecture) -> None:
+        if architecture.dimensions[-1] % self.states.dimension:
             raise InputError(
                 f"Each target has dimension {self.states.dimension}, which does not fit into the "
-                f"network's last layer, of dimension {shape.dimensions[-1]}."
+                f"network's last layer, of dimension {architecture.dimensions[-1]}."
             )
 
 
-def _listed(sequence: Any, name: str, row: int) -> list[Any]:
-    """One sequence alone would pass for many of one time step, and so is refused."""
+def _as_state_list(sequence: Any, name: str, row: int) -> list[Any]:
+    """Return the states of the sequence `name[row]`, and refuse a single state in its place.
+
+    Otherwise one sequence alone would pass for many sequences of one time step.
+    """
     is_list = isinstance(sequence, list | tuple | Iterator)
     is_list |= isinstance(sequence, np.ndarray) and sequence.ndim > 0
     states = list(islice(sequence, MAX_STATES + 1)) if is_list else []
-    if not is_list or any(isinstance(each, Number) for each in states):
+    if not is_list or any(isinstance(state, Number) for state in states):
         raise InputError(
             f"{name}[{row}] must be a sequence, which is a list of states. For one sequence, give "
             f"[{name}]."

@@ -12,16 +12,16 @@ from qnn_qiskit.errors import InputError
 from qnn_qiskit.files.circuits import as_gates
 from qnn_qiskit.model.architecture import MAX_ENTRIES, MAX_LAYER_DIMENSION, Architecture
 from qnn_qiskit.model.black_boxes import layered
-from qnn_qiskit.model.given_states import (
+from qnn_qiskit.model.conversion import (
     MAX_STATES,
     MOST_DENSE_QUBITS,
     as_state,
-    factors,
-    listed,
-    stacked,
-    width_by_qubit,
+    as_state_list,
+    check_width,
+    product_factors,
+    product_width,
+    stack_states,
 )
-from qnn_qiskit.model.objects import check_width
 from qnn_qiskit.model.targets import Targets
 
 
@@ -41,7 +41,7 @@ class States(Targets):
     def of(cls, given: Any, name: str) -> "States":
         if isinstance(given, States):
             return given
-        things = listed(given)
+        things = as_state_list(given)
         if not 1 <= len(things) <= MAX_STATES:
             raise InputError(f"{name} must hold 1 to {MAX_STATES:,} states, got {len(things):,}.")
         circuits = {
@@ -49,7 +49,7 @@ class States(Targets):
             for row, thing in enumerate(things)
             if isinstance(thing, QuantumCircuit)
         }
-        width = width_by_qubit(circuits.get(0, things[0]), name)
+        width = product_width(circuits.get(0, things[0]), name)
         if width is not None:
             dimension = 2**width
         else:
@@ -64,10 +64,10 @@ class States(Targets):
         nothing = QuantumCircuit(dimension.bit_length() - 1)
         boxes = tuple(circuits.get(row, nothing) for row in range(len(things)) if circuits)
         if width is not None:
-            return ProductStates(factors(things, circuits, width, name), boxes)
+            return ProductStates(product_factors(things, circuits, width, name), boxes)
         zero = np.eye(1, dimension, dtype=complex)[0]
         return cls(
-            stacked([zero if r in circuits else t for r, t in enumerate(things)], name), boxes
+            stack_states([zero if r in circuits else t for r, t in enumerate(things)], name), boxes
         )
 
     def __len__(self) -> int:

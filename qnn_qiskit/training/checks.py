@@ -7,7 +7,7 @@ from qnn_qiskit.costs._choice import chosen_cost
 from qnn_qiskit.costs._measurement import Measurement
 from qnn_qiskit.errors import InputError
 from qnn_qiskit.model.architecture import MAX_ENTRIES, Architecture
-from qnn_qiskit.model.given_states import MOST_DENSE_QUBITS
+from qnn_qiskit.model.conversion import MOST_DENSE_QUBITS
 from qnn_qiskit.model.network import MAX_CHANNEL_DIMENSION, Network, passes_state_on
 from qnn_qiskit.model.pairs import Pairs, beside
 from qnn_qiskit.training.plan import Plan

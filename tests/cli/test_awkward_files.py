@@ -18,9 +18,9 @@ from qiskit.quantum_info import Operator
 from qnn_qiskit import Network
 from qnn_qiskit.experiments.plots import plot_sweep
 from qnn_qiskit.experiments.sweep_file import Sweep
-from qnn_qiskit.files.operators import read_unitary
 from qnn_qiskit.files.state_files import read_states
 from qnn_qiskit.files.stored import write_csv
+from qnn_qiskit.files.target_files import read_unitary
 from tests.command import qnn, qnn_json, start
 
 FAULTS = Path(__file__).parents[1] / "data" / "faults"

@@ -6,8 +6,8 @@ from qiskit.circuit import Parameter
 from qiskit.quantum_info import Operator, Statevector
 
 from qnn_qiskit.errors import InputError
-from qnn_qiskit.files.operators import read_unitary
 from qnn_qiskit.files.state_files import read_states
+from qnn_qiskit.files.target_files import read_unitary
 
 QASM2 = 'OPENQASM 2.0;\ninclude "qelib1.inc";\nqreg q[2];\ncreg c[2];\n'
 QASM3 = 'OPENQASM 3.0;\ninclude "stdgates.inc";\nqubit[2] q;\nbit[2] c;\n'

@@ -9,9 +9,9 @@ from qiskit.quantum_info import Statevector
 from scipy import sparse
 
 from qnn_qiskit import InputError
-from qnn_qiskit.files.class_labels import read_labels
 from qnn_qiskit.files.graphs import read_adjacency
 from qnn_qiskit.files.state_files import read_sequences, read_states
+from qnn_qiskit.files.target_files import read_labels
 from tests.command import qnn_json
 
 FAULTS = Path(__file__).parents[1] / "data/faults"

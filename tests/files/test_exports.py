@@ -8,8 +8,8 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import Operator
 
 from qnn_qiskit.errors import InputError
-from qnn_qiskit.files.operators import read_channel, read_unitary
 from qnn_qiskit.files.state_files import read_states
+from qnn_qiskit.files.target_files import read_channel, read_unitary
 
 EXPORTS = Path(__file__).parents[1] / "data" / "exports"
 STATES = np.array([[0.6, 0.8j], [1, 0], [0.28, -0.96j]])

@@ -8,8 +8,8 @@ from qiskit.quantum_info import Operator, Statevector
 from qiskit.transpiler import CouplingMap
 
 from qnn_qiskit import InputError, Pairs
-from qnn_qiskit.files.operators import read_unitary
 from qnn_qiskit.files.state_files import read_states
+from qnn_qiskit.files.target_files import read_unitary
 from tests.files.test_circuit_files import dumped
 from tests.making import states
 

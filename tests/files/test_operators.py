@@ -7,7 +7,7 @@ from qiskit.circuit.library import CXGate
 from qiskit.quantum_info import random_unitary
 
 from qnn_qiskit.errors import InputError
-from qnn_qiskit.files.operators import read_channel, read_unitary
+from qnn_qiskit.files.target_files import read_channel, read_unitary
 
 DAMPING = np.array([[[1, 0], [0, 0.8]], [[0, 0.6], [0, 0]]])
 

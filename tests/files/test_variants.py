@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from qnn_qiskit import InputError
-from qnn_qiskit.files.class_labels import read_labels
 from qnn_qiskit.files.graphs import read_adjacency
 from qnn_qiskit.files.observables import read_observable
 from qnn_qiskit.files.state_files import read_sequences, read_states
+from qnn_qiskit.files.target_files import read_labels
 
 HALF = 0.5**0.5
 # A header, the rows, the reader, and what it must return.

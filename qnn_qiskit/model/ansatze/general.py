@@ -19,10 +19,10 @@ from qnn_qiskit.model.ansatze._unitaries import (
     UnitaryChart,
 )
 from qnn_qiskit.model.charts import Chart
+from qnn_qiskit.model.conversion import as_unitary
 from qnn_qiskit.model.coordinates import Coordinates
 from qnn_qiskit.model.exponential import exp_i_slope
 from qnn_qiskit.model.network import Network
-from qnn_qiskit.model.objects import as_unitary
 from qnn_qiskit.model.perceptron import Perceptron
 
 MAX_QUBITS_IN_A_CIRCUIT = 7

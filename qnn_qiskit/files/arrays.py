@@ -1,4 +1,7 @@
-"""An array as a file holds it, before anyone decides whether it is states or an operator."""
+"""An array as a file holds it, before anyone decides whether it is states or an operator.
+
+The readers of every format return a `FileArray`, and share the helpers here.
+"""
 
 import math
 import re
@@ -17,7 +20,9 @@ Shape = tuple[int, ...]
 
 
 @dataclass(frozen=True, eq=False)
-class Content:
+class FileArray:
+    """The cells of an array in a file, with what its format leaves open about their meaning."""
+
     name: str
     #: Numbers, or strings from a text file: only the caller can tell a label from a number.
     cells: np.ndarray
@@ -29,11 +34,12 @@ class Content:
     may_stack_last: bool = False
 
     def row(self, index: int) -> str:
+        """Say where a row is, for a message."""
         line = f" (line {self.lines[index]})" if self.lines else ""
         return f"{self.name}, row {index + 1}{line}"
 
     def numbers(self) -> np.ndarray:
-        """The cells as finite complex numbers."""
+        """Return the cells as finite complex numbers, and refuse any cell that is not one."""
         if self.cells.dtype.kind in "biufc":
             values = self.cells.astype(complex)
         else:
@@ -49,15 +55,18 @@ class Content:
     def _refusal(self, flat_index: int, cause: str) -> InputError:
         index = [int(i) for i in np.unravel_index(flat_index, self.cells.shape)]
         if len(index) == 2:
-            place = f"{self.row(index[0])}, column {index[1] + 1}"
+            location = f"{self.row(index[0])}, column {index[1] + 1}"
         else:
-            place = f"{self.name}, entry {', '.join(str(i + 1) for i in index)}"
+            location = f"{self.name}, entry {', '.join(str(i + 1) for i in index)}"
         cell = str(self.cells.flat[flat_index])[:40]
-        return InputError(f"{place}: '{cell}' {cause}." if cell else f"{place} is empty.")
+        return InputError(f"{location}: '{cell}' {cause}." if cell else f"{location} is empty.")
 
 
 def to_number(cell: str) -> complex | None:
-    """A number as NumPy, MATLAB, Julia, Mathematica, Fortran or a spreadsheet writes it."""
+    """Parse a number as NumPy, MATLAB, Julia, Mathematica, Fortran or a spreadsheet writes it.
+
+    Return None if the cell is no number.
+    """
     if len(cell) > 200:
         return None
     if cell.startswith("(") and not re.search("[ijIJ]", cell):
@@ -78,20 +87,22 @@ def to_number(cell: str) -> complex | None:
 
 
 def from_pairs(values: np.ndarray) -> np.ndarray:
+    """Join a last axis of [re, im] into complex numbers."""
     return values[..., 0] + 1j * values[..., 1]
 
 
 def check_size(shape: Shape, name: str, limit: int = MAX_NUMBERS) -> None:
+    """Refuse an array of this shape if it has more than `limit` numbers."""
     if math.prod(shape) > limit:
         raise InputError(f"{name} is past the size limit of {limit:,} numbers.")
 
 
-def shown(shape: Shape) -> str:
+def format_shape(shape: Shape) -> str:
     return "×".join(map(str, shape or (1,)))
 
 
-def choose(path: Path, shapes: dict[str, Shape], named: str | None, dimension: int) -> str:
-    """The variable that is named, or else the only one that could be of this dimension."""
+def choose_variable(path: Path, shapes: dict[str, Shape], named: str | None, dimension: int) -> str:
+    """Return the variable that is `named`, or else the only one with an axis of this dimension."""
     if not shapes:
         raise InputError(f"{path} holds no arrays.")
     fitting = [name for name, shape in shapes.items() if dimension in shape]
@@ -114,18 +125,22 @@ def choose(path: Path, shapes: dict[str, Shape], named: str | None, dimension: i
     )
 
 
-def stacked_first(
+def as_matrix_stack(
     values: np.ndarray,
     shape: Shape,
-    content: Content,
+    array: FileArray,
     valid: Callable[[np.ndarray], bool],
     advice: str,
 ) -> np.ndarray | None:
-    """A stack of matrices of `shape`, counted by its first axis. None if it is no such stack."""
+    """Return `values` as a stack of matrices of `shape`, counted by its first axis, or else None.
+
+    MATLAB counts them by the last axis. Where both fit, `valid` says which stack makes sense, and
+    `advice` ends the message if both do.
+    """
     if values.ndim != 3:
         return None
     first = values if values.shape[1:] == shape else None
-    fits_last = content.may_stack_last and values.shape[:2] == shape
+    fits_last = array.may_stack_last and values.shape[:2] == shape
     last = np.moveaxis(values, 2, 0) if fits_last else None
     if first is None or last is None:
         return last if first is None else first
@@ -134,12 +149,12 @@ def stacked_first(
         return last
     if valid(last) and not np.allclose(first, last):
         raise InputError(
-            f"{content.name} is ambiguous: either the first or the last axis of its "
-            f"{shown(values.shape)} array could count the matrices. {advice}"
+            f"{array.name} is ambiguous: either the first or the last axis of its "
+            f"{format_shape(values.shape)} array could count the matrices. {advice}"
         )
     return first
 
 
 def _listed(names: list[str], shapes: dict[str, Shape]) -> str:
-    listed = ", ".join(f"{name} ({shown(shapes[name])})" for name in names[:20])
+    listed = ", ".join(f"{name} ({format_shape(shapes[name])})" for name in names[:20])
     return listed + (", …" if len(names) > 20 else "")
