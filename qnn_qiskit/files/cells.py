@@ -24,7 +24,8 @@ SPREADSHEET_ERROR = (
 # Such an error stands for data, so it starts no comment. Nor does ###, which a spreadsheet shows
 # for a number that is too wide for its column.
 _COMMENT = re.compile(
-    rf"""(?: ^[ \t]*"? | (?<=\S)[ \t]++(?!\#{{3,}}[ \t]*$) | (?<=[\d,;])(?=\#\ ) )
+    rf"""(?: ^[ \t]*"? | (?<=\S)[ \t]++(?!\#{{3,}}[ \t]*$) | (?<=[,;])(?=\#\ )
+    | (?<=[\djIXYZ)\]])(?=\#) )
     (?! {SPREADSHEET_ERROR.replace("#", "[#]")} | \#{{2,}}[,;\t][^\s,;] ) (?: \# | % | // ) .*""",
     re.MULTILINE | re.VERBOSE,
 )

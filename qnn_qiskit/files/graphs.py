@@ -16,6 +16,7 @@ from qnn_qiskit.files.tables import (
     Table,
     TableKind,
     column_key,
+    is_name,
     is_numbering,
     table_array,
 )
@@ -42,7 +43,7 @@ def read_adjacency(source: str, vertices: int) -> Any:
                 raise InputError(f"graph: '{word[:40]}' is no edge, such as 0-1.")
         ends = np.array([word.split("-") for word in words], dtype=float)
         return _adjacency(ends, np.ones(len(ends)), vertices, "graph")
-    array = read_source(source, vertices, TableKind(is_header=_is_edge_header))
+    array = read_source(source, vertices, TableKind(_is_edge_header, _is_text))
     if isinstance(array, list):
         raise InputError(f"{source} is a circuit, not a graph.")
     if isinstance(array, Table):
@@ -59,6 +60,11 @@ def read_adjacency(source: str, vertices: int) -> Any:
             "that names the source and the target."
         )
     return np.real_if_close(array.numbers())
+
+
+def _is_text(cell: str) -> bool:
+    """Tell whether a cell is text. No weight is imaginary, so i and j are names too."""
+    return cell in ("i", "j", "I", "J") or is_name(cell)
 
 
 def _names_ends(cells: list[str]) -> bool:

@@ -32,11 +32,12 @@ from qnn_qiskit.files.text import plain_spaces
 # A string of letters, or letters with the numbers of their qubits.
 _WORD = r"(?:[IXYZ]++|\[?(?:[IXYZ]\(?\d++\)?[ @]*+)++\]?|\[\])"
 _WORD_CELL = re.compile(_WORD)
-# A line that only a table has: a word and a separator, or a string and then its coefficient.
+# A line that only a table has: a word and a separator, or a word and then its coefficient.
 _TABLE_ROW = re.compile(
     rf"""^(?!.*\*)(?: (?:.*[,;\t|])? [ "']*+ {_WORD} [ "']*+ [,;\t|]
     | .*[,;\t|] [ "']*+ {_WORD} [ "']*+ $
-    | [ "']*+ (?:\d++[ "]++)? [IXYZ]++ ["']? (?:\ *:\ *|\ +) ["(]* [-+]? [\d.] \S*+ \ *$ )""",
+    | [ "']*+ (?:\d++[ "]++)? {_WORD} ["']? (?:\ *:\ *|\ +|(?<=\ ))
+      ["(]* [-+]? [\d.] [^IXYZ\[]*+ $ )""",
     re.MULTILINE | re.VERBOSE,
 )
 _LITERAL = re.compile(r"\s*(?:\{|\[\s*(?:[\[(\"']|\]\s*\Z|Sparse)|SparsePauliOp|array\()")

@@ -48,6 +48,7 @@ def test_networkx_under_numpy_2():
         ",0,1,2\n0,0,1,0.5\n1,1,2,2.0",
         "von,nach,Gewicht\n0,1,0.5\n1,2,2",
         "0,1,{'weight': np.float32(0.5), 'color': 'red'}\n1,2,{'at': (1, 2), 'weight': 2}",
+        "i,j,J\n0,1,0.5#first\n1,2,2",
         "0-1 0.5\n1-2 2",
         "Graph of 4 vertices\n0 1 0.5 # first\n1 2 2",
     ],

@@ -11,7 +11,7 @@ from qiskit.quantum_info import Statevector
 from qnn_qiskit import InputError, Network
 from qnn_qiskit.files import gates
 from qnn_qiskit.files.state_files import read_states
-from qnn_qiskit.model.ansatze import _lowering
+from qnn_qiskit.model.formula import Formula
 from tests.command import qnn, qnn_json
 
 FAULTS = Path(__file__).parents[1] / "data/faults"
@@ -76,7 +76,7 @@ def test_nested_definitions_are_counted_before_the_parser_runs(save, monkeypatch
 
 def test_a_layers_gates_are_counted_before_their_formulas_are_made(monkeypatch):
     monkeypatch.setattr(gates, "MAX_GATES", 50)
-    monkeypatch.setattr(_lowering, "_formula", None)
+    monkeypatch.setattr(Formula, "of", None)
     inner, layer = QuantumCircuit(1), QuantumCircuit(2)
     inner.rx(2 * Parameter("a"), 0)
     for _ in range(30):
