@@ -12,7 +12,7 @@ import numpy as np
 from benchmarks.timing import prepared, report
 from qnn_qiskit import evaluate
 from qnn_qiskit.experiments.experiment import Experiment
-from qnn_qiskit.experiments.planning import forecast_of, rehearsal_of
+from qnn_qiskit.experiments.forecasts import forecast_of, rehearsal_of
 from qnn_qiskit.experiments.workers import on_processes
 
 FIRST_SEED = 200

@@ -13,8 +13,8 @@ import numpy as np
 from qiskit.quantum_info import state_fidelity
 
 from qnn_qiskit import Network, Pairs, cost_and_gradient, train
-from qnn_qiskit.experiments.loading import load
-from qnn_qiskit.experiments.running import run_of
+from qnn_qiskit.experiments.loader import load
+from qnn_qiskit.experiments.runs import run_of
 from qnn_qiskit.experiments.starts import starting_network
 
 ENERGY, ROOT_FIDELITY = -1.80, 0.982

@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 
 from benchmarks.timing import report
 from qnn_qiskit import Result, evaluate
-from qnn_qiskit.experiments.loading import load
-from qnn_qiskit.experiments.running import run_of
+from qnn_qiskit.experiments.loader import load
+from qnn_qiskit.experiments.runs import run_of
 
 SEEDS = range(200, 210)
 ON_AER = {"widths": "2-2", "ansatz": "canonical", "delay": 1, "length": 5, "backend": "aer"}

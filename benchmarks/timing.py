@@ -6,7 +6,7 @@ from typing import Any
 
 from qnn_qiskit.backends.choice import open_backend
 from qnn_qiskit.experiments.experiment import Experiment
-from qnn_qiskit.experiments.running import run_of
+from qnn_qiskit.experiments.runs import run_of
 from qnn_qiskit.training.gradients._differences import Differences
 from qnn_qiskit.training.run import Run
 

@@ -12,8 +12,8 @@ from benchmarks.timing import estimator_of, prepared, report
 from qnn_qiskit.backends.backend import Batch
 from qnn_qiskit.backends.choice import open_backend
 from qnn_qiskit.costs._estimate import estimate_of
-from qnn_qiskit.experiments.loading import load
-from qnn_qiskit.experiments.running import run_of
+from qnn_qiskit.experiments.loader import load
+from qnn_qiskit.experiments.runs import run_of
 from qnn_qiskit.model.points import Points
 from qnn_qiskit.training.by_weights import cost_and_gradient
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from qnn_qiskit import Network, Pairs, train
-from qnn_qiskit.experiments import sweeping
+from qnn_qiskit.experiments import sweeps
 from tests.command import qnn, qnn_json
 
 STORED = Path(__file__).parent / "data" / "format-1"
@@ -51,9 +51,7 @@ def test_a_shipped_experiment_that_has_changed_since(tmp_path, monkeypatch):
 def test_a_shipped_sweep_that_has_changed_since(tmp_path, monkeypatch):
     expected = enter("qpu-time", tmp_path, monkeypatch)
     left = []
-    monkeypatch.setattr(
-        sweeping, "on_processes", lambda _, todo, workers: left.extend(todo) or 1 / 0
-    )
+    monkeypatch.setattr(sweeps, "on_processes", lambda _, todo, workers: left.extend(todo) or 1 / 0)
     with pytest.raises(ZeroDivisionError):
         qnn(expected["command"])
     assert len(left) == expected["runs left"]

@@ -1,4 +1,4 @@
-"""`qnn backends`."""
+"""`qnn backends`, which lists real or fake devices."""
 
 import warnings
 from dataclasses import asdict
@@ -27,7 +27,7 @@ def backends(
     from qnn_qiskit.circuits.cost import CostCircuit
     from qnn_qiskit.model.architecture import Architecture
 
-    shape = Architecture.of(widths) if widths else None
+    architecture = Architecture.of(widths) if widths else None
     if fake:
         # One of them warns about its error rates, which a listing does not use.
         with warnings.catch_warnings(action="ignore", category=UserWarning):
@@ -35,10 +35,10 @@ def backends(
     else:
         devices = listings(Service.log_in(find_credentials(credentials)))
     rows = []
-    for device in sorted(devices, key=lambda each: (-each.qubits, each.name)):
+    for device in sorted(devices, key=lambda listing: (-listing.qubits, listing.name)):
         row = asdict(device) | {"name": device.name.replace("_", ":", 1)}
-        if shape:
-            needed = CostCircuit.of(shape, resets=device.reset).counts.qubits
+        if architecture:
+            needed = CostCircuit.of(architecture, resets=device.reset).counts.qubits
             row |= {"qubits_needed": needed, "fits": needed <= device.qubits}
         rows.append(row)
     if as_json:

@@ -1,4 +1,4 @@
-"""`qnn circuit`."""
+"""`qnn circuit`, which draws or exports a circuit."""
 
 import sys
 from enum import StrEnum
@@ -42,8 +42,8 @@ def circuit(
 ) -> None:
     """Draw or export the cost circuit of the first pair. With a device, it is transpiled."""
     from qnn_qiskit.circuits.export import export, write_reference
-    from qnn_qiskit.experiments.loading import load_source
-    from qnn_qiskit.experiments.showing import circuit_of
+    from qnn_qiskit.experiments.circuits import circuit_of
+    from qnn_qiskit.experiments.loader import load_source
 
     if reference is not None:
         write_reference(reference)

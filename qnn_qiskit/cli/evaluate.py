@@ -1,4 +1,4 @@
-"""`qnn evaluate`."""
+"""`qnn evaluate`, which measures a network's cost."""
 
 from functools import partial
 from pathlib import Path
@@ -28,8 +28,8 @@ def evaluate(
     """Measure a network's cost, with its error bar."""
     from qnn_qiskit.costs import COSTS
     from qnn_qiskit.costs._estimate import shown
-    from qnn_qiskit.experiments.loading import load_source
-    from qnn_qiskit.experiments.running import evaluation_of, resumed_or_new
+    from qnn_qiskit.experiments.loader import load_source
+    from qnn_qiskit.experiments.runs import evaluation_of, resumed_or_new
     from qnn_qiskit.training.evaluate import measure
 
     # A file's `out` is the training run's folder, not this measurement's.

@@ -28,17 +28,17 @@ def with_flags(keys: Iterable[str]) -> Callable[[Callable[..., None]], Callable[
     the user gave, as text: the experiment checks them, as it does a file's values."""
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
-        own = list(inspect.signature(command).parameters.values())[:-1]
+        declared = list(inspect.signature(command).parameters.values())[:-1]
         names = [key for key in keys if Experiment.model_fields[key].description]
-        names += [theirs for theirs, ours in SPELLINGS.items() if ours in names]
+        names += [spelling for spelling, key in SPELLINGS.items() if key in names]
         added = [_parameter(name) for name in names]
 
         def wrapper(**values: Any) -> None:
-            ours = {parameter.name: values.pop(parameter.name) for parameter in own}
-            given = {key: value for key, value in values.items() if value is not None}
-            command(**ours, **respelt(given))
+            arguments = {parameter.name: values.pop(parameter.name) for parameter in declared}
+            flags = {key: value for key, value in values.items() if value is not None}
+            command(**arguments, **respelt(flags))
 
-        wrapper.__signature__ = inspect.Signature(own + added)  # type: ignore[attr-defined]
+        wrapper.__signature__ = inspect.Signature(declared + added)  # type: ignore[attr-defined]
         wrapper.__name__, wrapper.__doc__ = command.__name__, command.__doc__
         return wrapper
 
@@ -46,6 +46,7 @@ def with_flags(keys: Iterable[str]) -> Callable[[Callable[..., None]], Callable[
 
 
 def _parameter(key: str) -> inspect.Parameter:
+    """Return the parameter from which Typer makes the flag of an experiment's key."""
     field = Experiment.model_fields[SPELLINGS.get(key, key)]
     kinds = [field.annotation, *get_args(field.annotation)]
     text = described(field)

@@ -11,8 +11,8 @@ from typer.core import TyperCommand, TyperGroup
 
 from qnn_qiskit.cli.backends import backends
 from qnn_qiskit.cli.circuit import circuit
+from qnn_qiskit.cli.estimate import estimate
 from qnn_qiskit.cli.evaluate import evaluate
-from qnn_qiskit.cli.forecast import forecast
 from qnn_qiskit.cli.printing import errors, print_json
 from qnn_qiskit.cli.status import status
 from qnn_qiskit.cli.sweep import plot, sweep
@@ -31,7 +31,7 @@ class _Group(TyperGroup):
 
 
 def _with_bare_switches(parameters: list[Any]) -> list[Any]:
-    """Typer prints a type beside each switch, `--help` included, as if it took a value."""
+    """Remove the type that Typer prints beside each switch, as if it took a value."""
     for parameter in parameters:
         if getattr(parameter, "is_flag", False):
             parameter.metavar = ""
@@ -45,8 +45,8 @@ app = typer.Typer(
     # A pretty traceback would print local variables, and one of them may be a token.
     pretty_exceptions_enable=False,
 )
-for command in (train, evaluate, forecast, circuit, sweep, plot, status, backends):
-    app.command("estimate" if command is forecast else None, cls=_Command)(command)
+for command in (train, evaluate, estimate, circuit, sweep, plot, status, backends):
+    app.command(cls=_Command)(command)
 
 
 class _Notices(logging.Handler):
@@ -63,6 +63,7 @@ class _Notices(logging.Handler):
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    """Run `qnn`, and exit with 2 for bad input, or with 1 for a run that can be resumed."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A Windows pipe has no η, and that is no reason to fail.

@@ -19,6 +19,7 @@ def print_json(content: Mapping[str, Any]) -> None:
 
 
 def print_facts(facts: Mapping[str, Any], title: str | None = None) -> None:
+    """Print a name and a value on each line, and leave out values that are None."""
     shown = {key: value for key, value in facts.items() if value is not None}
     width = max(map(len, shown))
     if title:
@@ -28,6 +29,7 @@ def print_facts(facts: Mapping[str, Any], title: str | None = None) -> None:
 
 
 def print_table(rows: Sequence[Mapping[str, Any]], title: str) -> None:
+    """Print the rows in aligned columns, and leave out columns that are empty."""
     keys = list(
         {key: None for row in rows for key, value in row.items() if value not in (None, "")}
     )
@@ -55,7 +57,7 @@ class Advance(Protocol):
 
 @contextmanager
 def progress() -> Iterator[Advance]:
-    """A bar on a terminal, and a line now and then elsewhere. `done` runs from 0 to 1.
+    """Show a bar on a terminal, and a line now and then elsewhere. `done` runs from 0 to 1.
 
     The bar appears at the first call, so that it cannot paint over a question before that.
     """

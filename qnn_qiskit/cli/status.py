@@ -1,4 +1,4 @@
-"""`qnn status`."""
+"""`qnn status`, which shows a run's progress and its jobs on IBM."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -67,7 +67,7 @@ def status(
 
 
 def _bills(journal: "Journal") -> dict[str, Any]:
-    """The forecast is for the same jobs as the bills, so that the two can be compared."""
+    """Return the billed QPU seconds, and the forecast for the same jobs to compare them with."""
     billed = [job for job in journal.jobs if job.usage]
     return {
         "forecast_qpu_seconds": round(sum(job.forecast or 0 for job in billed), 9),
@@ -78,6 +78,7 @@ def _bills(journal: "Journal") -> dict[str, Any]:
 
 
 def _refresh(journal: "Journal", credentials: Path | None) -> bool:
+    """Ask IBM how the jobs stand, and return whether it answered."""
     from qnn_qiskit.backends.ibm.status import refresh
 
     try:
@@ -85,7 +86,9 @@ def _refresh(journal: "Journal", credentials: Path | None) -> bool:
     except (InputError, RunStopped) as error:
         notice(f"The jobs are shown as last recorded. {error}")
         return False
-    if any(job.open and job is not each.live for each in journal.intents for job in each.jobs):
+    if any(
+        job.open and job is not intent.live for intent in journal.intents for job in intent.jobs
+    ):
         notice("A job that the run does not need is still open. Resume the run to cancel it.")
     return True
 

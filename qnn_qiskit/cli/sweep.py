@@ -1,4 +1,4 @@
-"""`qnn sweep` and `qnn plot`."""
+"""`qnn sweep` and `qnn plot`, which run many experiments and draw their results."""
 
 from pathlib import Path
 from typing import Annotated
@@ -20,10 +20,10 @@ def sweep(
     as_json: Json = False,
 ) -> None:
     """Run many experiments into a CSV and a figure. The same command again resumes."""
-    from qnn_qiskit.experiments.loading import bundled, read_values
-    from qnn_qiskit.experiments.running import announce_old_folder
+    from qnn_qiskit.experiments.loader import bundled, read_values
+    from qnn_qiskit.experiments.runs import announce_old_folder
     from qnn_qiskit.experiments.sweep_file import Sweep
-    from qnn_qiskit.experiments.sweeping import run_sweep
+    from qnn_qiskit.experiments.sweeps import run_sweep
     from qnn_qiskit.migrations import OLD_VERSIONS
     from qnn_qiskit.training.folder import RunFolder
 

@@ -1,4 +1,4 @@
-"""`qnn train`."""
+"""`qnn train`, which starts or resumes a run."""
 
 from functools import partial
 from pathlib import Path
@@ -23,8 +23,8 @@ File = Annotated[
 @with_flags(Experiment.model_fields)
 def train(file: File = None, as_json: Json = False, **flags: Any) -> None:
     """Train a network. The same command again resumes it."""
-    from qnn_qiskit.experiments.loading import load
-    from qnn_qiskit.experiments.running import in_its_folder, resumed_or_new
+    from qnn_qiskit.experiments.loader import load
+    from qnn_qiskit.experiments.runs import in_its_folder, resumed_or_new
 
     run = resumed_or_new(partial(load, file, flags), in_its_folder)
     assert run.folder
@@ -38,6 +38,7 @@ def train(file: File = None, as_json: Json = False, **flags: Any) -> None:
 
 
 def _done(plan: "Plan", row: "Row") -> float:
+    """Return the share of the steps or of the budget that is used, whichever is larger."""
     budget = plan.settings.budget
     shares = [
         row.step / (plan.max_steps + 1),
@@ -48,6 +49,7 @@ def _done(plan: "Plan", row: "Row") -> float:
 
 
 def _line(row: "Row") -> str:
+    """Return the text beside the progress bar."""
     from qnn_qiskit.costs._estimate import shown
 
     if row.cost is None:

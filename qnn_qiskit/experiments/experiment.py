@@ -86,6 +86,8 @@ class Start(Options):
 
 
 class Experiment(Settings, Task, Start):
+    """Everything that one `qnn train` is told, from its flags, its file and its `init`."""
+
     seed: int = Field(0, ge=0, description="Seeds every random choice.")
     out: Path | None = Field(None, description="The run folder. Default: named by the settings.")
     #: The conventions that were taken over from the run that `init` names. It is no flag.

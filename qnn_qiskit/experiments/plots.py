@@ -1,4 +1,4 @@
-"""A sweep's figure."""
+"""Drawing a sweep's figure, or a run's learning curve, from its folder."""
 
 from itertools import cycle
 from pathlib import Path
@@ -59,7 +59,7 @@ def plot_folder(path: Path, out: Path | None) -> Path:
 
 
 def plot_sweep(table: Table, means: list[dict[str, Any]], path: Path) -> None:
-    """Error bars, or a band for learning curves, are one standard error over the runs."""
+    """Draw the means into `path`. Error bars and bands are one standard error over the runs."""
     texts = [table.title, *(str(mean[key]) for mean in means for key in ("series", table.x))]
     with lettering(texts), rc_context({"font.size": 9}):
         figure = Figure(figsize=(4.8, 3.5), layout="constrained")
@@ -96,12 +96,14 @@ def plot_sweep(table: Table, means: list[dict[str, Any]], path: Path) -> None:
 def _draw_series(
     axes: Axes, table: Table, rows: list[dict[str, Any]], colour: str, marker: str
 ) -> None:
+    """Draw one series' means, and the paper's values beside them."""
+
     def column(key: str) -> np.ndarray:
         return np.array([row.get(key) for row in rows], dtype=float)
 
     x, y, error = [row[table.x] for row in rows], column("mean"), column("std_error")
-    if any(isinstance(each, str) for each in [*x, *table.values]):
-        x = [literal(str(each)) for each in x]
+    if any(isinstance(value, str) for value in [*x, *table.values]):
+        x = [literal(str(value)) for value in x]
     label = _SHOWN + literal(rows[0]["series"] or f"mean of {rows[0]['runs']} runs")
     if table.x == "step":
         axes.plot(x, y, color=colour, label=label)

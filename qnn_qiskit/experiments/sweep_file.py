@@ -10,7 +10,7 @@ from qnn_qiskit import migrations
 from qnn_qiskit.backends.options import SPELLINGS, Options, respelt
 from qnn_qiskit.errors import InputError, suggestion
 from qnn_qiskit.experiments.experiment import Experiment
-from qnn_qiskit.experiments.loading import assemble, locate, read_values, with_absolute_paths
+from qnn_qiskit.experiments.loader import assemble, locate, read_values, with_absolute_paths
 
 MAX_POINTS = 10_000
 #: Together these stand for `widths`: `depth` layers of perceptrons, all `width` wide.
@@ -55,7 +55,7 @@ class Table(Options):
     @field_validator("series")
     @classmethod
     def _respelt_series(cls, series: list[dict[str, Any]]) -> list[dict[str, Any]]:
-        return [respelt(each) for each in series]
+        return [respelt(changes) for changes in series]
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
@@ -79,6 +79,8 @@ class Table(Options):
 
 
 class Point(NamedTuple):
+    """One run of a sweep: a series, a value of x, and a seed."""
+
     #: Unique in the sweep, and fit for a file name.
     name: str
     series: str
@@ -90,6 +92,8 @@ class Point(NamedTuple):
 
 @dataclass(frozen=True)
 class Sweep:
+    """A sweep file: the keys that all its runs share, and the table of what varies."""
+
     base: dict[str, Any]
     table: Table
     #: Where the files are that `values` name.
@@ -107,11 +111,12 @@ class Sweep:
                 f"{file} has no [sweep] table. Run a single experiment with `qnn train`."
             )
         parsed = Table.parse(table)
-        series = [with_absolute_paths(each, file.absolute().parent) for each in parsed.series]
+        series = [with_absolute_paths(changes, file.absolute().parent) for changes in parsed.series]
         folder = migrations.sweep_values_folder(file, base["version"])
         return cls(base, parsed.model_copy(update={"series": series}), folder, begun_in)
 
     def points(self) -> list[Point]:
+        """Return every run, by series, then by value of x, then by seed."""
         table, points = self.table, []
         for s, series in enumerate(table.series or [{}]):
             changes = {key: value for key, value in series.items() if key != "label"}
@@ -130,7 +135,7 @@ class Sweep:
         return points
 
     def _pretraining(self, experiment: Experiment) -> Experiment | None:
-        """The point's network and task, with training settings of its own."""
+        """Return the point's network and task with the training settings of `pretrain`."""
         if self.table.pretrain is None:
             return None
         training = set(experiment.settings.model_fields_set) - {"seed", "depth_scaling"}
@@ -139,10 +144,11 @@ class Sweep:
 
 
 def _with_widths(values: dict[str, Any]) -> dict[str, Any]:
-    shape = [values.pop(key, None) for key in SHAPE_KEYS]
-    if shape == [None, None]:
+    """Return the keys with `width` and `depth` replaced by `widths`."""
+    sizes = [values.pop(key, None) for key in SHAPE_KEYS]
+    if sizes == [None, None]:
         return values
-    width, depth = shape
+    width, depth = sizes
     if "widths" in values or not (
         isinstance(width, int) and isinstance(depth, int) and 0 < depth < 10**4
     ):

@@ -70,16 +70,16 @@ class Task(Options):
         0.1,
         ge=0,
         le=1,
-        description="For denoising, the chance that each qubit of a GHZ state flips.",
+        description="For denoising, the probability that each qubit of a GHZ state flips.",
     )
     task_seed: int | None = Field(None, ge=0, description="Seeds the task alone. Default: --seed.")
 
     @field_validator("supervised", mode="before")
     @classmethod
-    def _vertices_as_list(cls, given: Any) -> Any:
-        if isinstance(given, str):
-            return given.replace(",", " ").split()
-        return [given] if isinstance(given, int) else given
+    def _vertices_as_list(cls, vertices: Any) -> Any:
+        if isinstance(vertices, str):
+            return vertices.replace(",", " ").split()
+        return [vertices] if isinstance(vertices, int) else vertices
 
     @property
     def has_graph(self) -> bool:

@@ -1,36 +1,43 @@
-"""An experiment's training pairs and test pairs."""
+"""An experiment's training pairs and test pairs, read from its files or drawn from its seed."""
 
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
+from qiskit import QuantumCircuit
 from scipy.stats import unitary_group
 
-from qnn_qiskit.errors import InputError
+from qnn_qiskit.errors import InputError, notice
 from qnn_qiskit.experiments.experiment import Experiment
 from qnn_qiskit.experiments.graphs import authors_graph, given_graph
-from qnn_qiskit.experiments.ising import trotter_step
-from qnn_qiskit.experiments.readings import hemisphere_pairs, labelled_pairs, observable_pairs
 from qnn_qiskit.experiments.sequences import sequence_pairs
+from qnn_qiskit.files.observables import read_observable
 from qnn_qiskit.files.state_files import read_states
-from qnn_qiskit.files.target_files import read_channel, read_unitary
+from qnn_qiskit.files.target_files import read_channel, read_labels, read_unitary
 from qnn_qiskit.model.architecture import MAX_LAYER_DIMENSION, Architecture
+from qnn_qiskit.model.classes import Classes
+from qnn_qiskit.model.observable import Observable
 from qnn_qiskit.model.pairs import Pairs, target_states
 from qnn_qiskit.model.seeds import stream
-from qnn_qiskit.model.states import ProductStates, check_count, haar_products, haar_states
+from qnn_qiskit.model.states import ProductStates, States, check_count, haar_products, haar_states
 
 DEFAULT_TEST_PAIRS = 100
 MOST_DEFAULT_PAIRS = 100
-# What a site must learn does not grow with the width.
+# What a local term must learn does not grow with the width.
 PRODUCT_PAIRS = 8
 RANDOM_CHANNEL_RANK = 2
-# Their inputs are held as amplitudes.
+# The range of the ising task's angles, in radians.
+_ISING_ANGLES = 0.5, 1.5
+# These tasks hold their inputs as amplitudes, and so cannot serve a wide network.
 _NARROW_TASKS = ("denoising", "hemispheres", "line", "clusters")
 
 
 def pair_count(experiment: Experiment, architecture: Architecture) -> int:
-    """A unitary is pinned down by as many random pairs as its dimension; twice that is safer."""
+    """Return how many random training pairs the experiment has.
+
+    A unitary is pinned down by as many random pairs as its dimension. The default is twice that.
+    """
     if experiment.task == "denoising":
         return experiment.pairs or MOST_DEFAULT_PAIRS
     # Past 8 qubits a Haar-random task cannot be made, and its pairs are only counted.
@@ -40,38 +47,47 @@ def pair_count(experiment: Experiment, architecture: Architecture) -> int:
     return experiment.pairs or min(max(8, 2 * architecture.dimensions[0]), MOST_DEFAULT_PAIRS)
 
 
-def _takes_products(experiment: Experiment, shape: Architecture) -> bool:
-    """Whether random inputs are products of random qubits, and not Haar-random as a whole."""
-    wide = shape.is_wide and shape.dimensions[0] > MAX_LAYER_DIMENSION
-    return wide or experiment.task == "ising" or (shape.local and bool(experiment.unitary))
+def _takes_products(experiment: Experiment, architecture: Architecture) -> bool:
+    """Return whether random inputs are products of random qubits, and not Haar-random states."""
+    wide = architecture.is_wide and architecture.dimensions[0] > MAX_LAYER_DIMENSION
+    return wide or experiment.task == "ising" or (architecture.local and bool(experiment.unitary))
 
 
 def task_pairs(experiment: Experiment, architecture: Architecture) -> tuple[Pairs, Pairs | None]:
-    """The training pairs, and the test pairs if there can be any."""
+    """Return the training pairs, and the test pairs if there can be any."""
     seed = experiment.seed if experiment.task_seed is None else experiment.task_seed
     if experiment.task in _NARROW_TASKS and architecture.dimensions[0] > MAX_LAYER_DIMENSION:
         architecture.check_dense(f"The {experiment.task} task")
     if experiment.is_recurrent:
         architecture.check_dense("A recurrent network")
         return sequence_pairs(experiment, architecture, partial(stream, seed))
-    maker = _Maker(experiment, architecture, partial(stream, seed))
+    maker = _StatePairs(experiment, architecture, partial(stream, seed))
     if experiment.observable:
         zeros = (
-            "0" * architecture.widths[0] if architecture.levels == 2 else np.eye(1, maker.before)
+            "0" * architecture.widths[0]
+            if architecture.levels == 2
+            else np.eye(1, maker.input_dimension)
         )
-        inputs = maker.read(experiment.inputs, maker.before) if experiment.inputs else zeros
+        inputs = (
+            maker.read(experiment.inputs, maker.input_dimension) if experiment.inputs else zeros
+        )
         return observable_pairs(experiment, inputs, architecture.widths[-1]), None
     if experiment.labels:
-        return labelled_pairs(experiment, lambda source: maker.read(source, maker.before))
+        return labelled_pairs(experiment, lambda source: maker.read(source, maker.input_dimension))
     if experiment.graph:
-        return given_graph(experiment, maker.read, maker.before, maker.after)
+        return given_graph(experiment, maker.read, maker.input_dimension, maker.output_dimension)
     if experiment.has_graph:
-        return authors_graph(experiment, maker.before, maker.rng)
+        return authors_graph(experiment, maker.input_dimension, maker.rng)
     training, test = maker.denoising() if experiment.task == "denoising" else maker.mapped()
     return maker.corrupt(training), test
 
 
-class _Maker:
+class _StatePairs:
+    """Reads or draws the states of one experiment, and makes pairs whose targets are states.
+
+    `rng` gives the random stream of a name, so that no draw depends on another.
+    """
+
     def __init__(
         self,
         experiment: Experiment,
@@ -79,61 +95,78 @@ class _Maker:
         rng: Callable[[str], np.random.Generator],
     ) -> None:
         self.experiment, self.architecture, self.rng = experiment, architecture, rng
-        self.before, self.after = architecture.dimensions[0], architecture.dimensions[-1]
+        self.input_dimension, self.output_dimension = (
+            architecture.dimensions[0],
+            architecture.dimensions[-1],
+        )
         self.count = pair_count(experiment, architecture)
         self.test_count = experiment.test_pairs or DEFAULT_TEST_PAIRS
-        self.reading: dict[str, Any] = {
+        self.conventions: dict[str, Any] = {
             "qubit_order": experiment.qubit_order,
             "levels": architecture.levels,
         }
 
     def mapped(self) -> tuple[Pairs, Pairs | None]:
-        given = self.experiment
-        inputs = self.read(given.inputs, self.before) if given.inputs else self._random_inputs()
-        if given.targets:
-            training, pairs_of = Pairs(inputs, self.read(given.targets, self.after)), None
+        """Return training and test pairs whose targets are listed, or follow from a map."""
+        experiment = self.experiment
+        inputs = (
+            self.read(experiment.inputs, self.input_dimension)
+            if experiment.inputs
+            else self._random_inputs()
+        )
+        if experiment.targets:
+            training, pairs_of = (
+                Pairs(inputs, self.read(experiment.targets, self.output_dimension)),
+                None,
+            )
         else:
             pairs_of = self._mapping()
             training = pairs_of(inputs)
-        if given.test_inputs:
-            unseen = self.read(given.test_inputs, self.before)
+        if experiment.test_inputs:
+            unseen = self.read(experiment.test_inputs, self.input_dimension)
         else:
             unseen = self._drawn(self.test_count, "test inputs")
-        if given.test_includes_training and isinstance(unseen, ProductStates):
+        if experiment.test_includes_training and isinstance(unseen, ProductStates):
             unseen = ProductStates(
                 np.concatenate([inputs.arrays, unseen.arrays])[: self.test_count]
             )
-        elif given.test_includes_training:
+        elif experiment.test_includes_training:
             unseen = np.concatenate([inputs, unseen])[: self.test_count]
-        if given.test_targets:
-            return training, Pairs(unseen, self.read(given.test_targets, self.after))
+        if experiment.test_targets:
+            return training, Pairs(
+                unseen, self.read(experiment.test_targets, self.output_dimension)
+            )
         return training, pairs_of(unseen) if pairs_of else None
 
     def denoising(self) -> tuple[Pairs, Pairs]:
-        """Pairs of independently flipped GHZ states, tested against the clean state
-        (Bondarenko and Feldmann, arXiv:1910.09169)."""
+        """Return pairs of independently flipped GHZ states, and test pairs with clean targets.
+
+        The task is that of Bondarenko and Feldmann, arXiv:1910.09169.
+        """
         width = self.architecture.widths[0]
-        if self.before != self.after or self.architecture.levels != 2:
+        if self.input_dimension != self.output_dimension or self.architecture.levels != 2:
             raise InputError("Denoising needs as many output qubits as input qubits.")
 
-        def ghz_states(count: int, chance: float, label: str) -> np.ndarray:
-            check_count(count, self.before, "pairs")
-            flips = (self.rng(label).random((count, width)) < chance) @ 2 ** np.arange(width)
-            basis = np.eye(self.before)
-            return (basis[flips] + basis[self.before - 1 - flips]) / np.sqrt(2)
+        def ghz_states(count: int, probability: float, label: str) -> np.ndarray:
+            check_count(count, self.input_dimension, "pairs")
+            flips = (self.rng(label).random((count, width)) < probability) @ 2 ** np.arange(width)
+            basis = np.eye(self.input_dimension)
+            return (basis[flips] + basis[self.input_dimension - 1 - flips]) / np.sqrt(2)
 
-        chance = self.experiment.flip_probability
+        probability = self.experiment.flip_probability
         return (
             Pairs(
-                ghz_states(self.count, chance, "inputs"), ghz_states(self.count, chance, "targets")
+                ghz_states(self.count, probability, "inputs"),
+                ghz_states(self.count, probability, "targets"),
             ),
             Pairs(
-                ghz_states(self.test_count, chance, "test inputs"),
+                ghz_states(self.test_count, probability, "test inputs"),
                 ghz_states(self.test_count, 0, ""),
             ),
         )
 
     def corrupt(self, pairs: Pairs) -> Pairs:
+        """Return the pairs with `corrupted` of them replaced by Haar-random states."""
         count = self.experiment.corrupted
         if count == 0:
             return pairs
@@ -151,51 +184,110 @@ class _Maker:
         return Pairs(*sides)
 
     def read(self, source: str, dimension: int) -> Any:
-        return read_states(source, dimension, states_in=self.experiment.states_in, **self.reading)
+        return read_states(
+            source, dimension, states_in=self.experiment.states_in, **self.conventions
+        )
 
     def _drawn(self, count: int, label: str) -> Any:
         if _takes_products(self.experiment, self.architecture):
             if self.architecture.levels != 2:
                 raise InputError("Random product inputs, as of the ising task, are for qubits.")
             return haar_products(count, self.architecture.widths[0], self.rng(label))
-        return haar_states(count, self.before, self.rng(label))
+        return haar_states(count, self.input_dimension, self.rng(label))
 
     def _random_inputs(self) -> Any:
         if not self.experiment.orthogonal:
             return self._drawn(self.count, "inputs")
         if _takes_products(self.experiment, self.architecture):
             raise InputError("Random product inputs cannot be made orthogonal.")
-        if self.count > self.before:
+        if self.count > self.input_dimension:
             raise InputError(
-                f"At most {self.before} inputs can be orthogonal here, and pairs is {self.count}."
+                f"At most {self.input_dimension} inputs can be orthogonal here, and pairs is "
+                f"{self.count}."
             )
-        return unitary_group.rvs(self.before, random_state=self.rng("inputs"))[: self.count]
+        return unitary_group.rvs(self.input_dimension, random_state=self.rng("inputs"))[
+            : self.count
+        ]
 
     def _mapping(self) -> Callable[[Any], Pairs]:
-        given, before, after = self.experiment, self.before, self.after
-        if given.task == "hemispheres":
+        """Return the function that gives inputs their targets, by a unitary or a channel."""
+        experiment, before, after = self.experiment, self.input_dimension, self.output_dimension
+        if experiment.task == "hemispheres":
             return hemisphere_pairs
-        if given.channel:
+        if experiment.channel:
             self.architecture.check_dense("A channel")
-            operators = read_channel(given.channel, before, after, **self.reading)
+            operators = read_channel(experiment.channel, before, after, **self.conventions)
             return partial(Pairs.from_channel, operators)
-        if (given.unitary or given.task in ("unitary", "ising")) and before != after:
+        if (experiment.unitary or experiment.task in ("unitary", "ising")) and before != after:
             raise InputError(
                 f"A unitary needs equal input and output widths, not {self.architecture.name}."
             )
-        if given.task == "ising":
+        if experiment.task == "ising":
             step = trotter_step(self.architecture.widths[0], self.rng("unitary"))
             return partial(Pairs.from_unitary, step)
-        if given.unitary:
-            return partial(Pairs.from_unitary, read_unitary(given.unitary, before, **self.reading))
+        if experiment.unitary:
+            return partial(
+                Pairs.from_unitary, read_unitary(experiment.unitary, before, **self.conventions)
+            )
         if max(before, after) > MAX_LAYER_DIMENSION:
             raise InputError(
                 "A random unitary or channel on more than 8 qubits is past the size limit. "
                 "Give --task ising, a circuit as --unitary, --targets or an --observable."
             )
         # The first columns of a Haar unitary: all of it, an isometry, or a channel's dilation.
-        rank = max(RANDOM_CHANNEL_RANK if given.task == "channel" else 1, before // after)
+        rank = max(RANDOM_CHANNEL_RANK if experiment.task == "channel" else 1, before // after)
         dilation = unitary_group.rvs(rank * after, random_state=self.rng("unitary"))[:, :before]
         if dilation.shape == (before, before) and rank == 1:
             return partial(Pairs.from_unitary, dilation)
         return partial(Pairs.from_channel, dilation.reshape(rank, after, before))
+
+
+def observable_pairs(experiment: Experiment, inputs: Any, width: int) -> Pairs:
+    """Pair the inputs with the experiment's observable, on a last layer of `width` qubits."""
+    observable, order = experiment.observable, experiment.qubit_order
+    if isinstance(observable, str):
+        return Pairs.from_observable(read_observable(observable, width, order), inputs)
+    step = -1 if order == "textbook" else 1
+    terms = Observable(observable, 1).terms
+    return Pairs.from_observable({label[::step]: terms[label] for label in terms}, inputs)
+
+
+def labelled_pairs(
+    experiment: Experiment, read_inputs: Callable[[str], Any]
+) -> tuple[Pairs, Pairs | None]:
+    """Return the training and test pairs with their class labels.
+
+    Both get the same number of classes, so that the same output qubits are measured.
+    """
+    sources = [(experiment.inputs, experiment.labels)]
+    sources += [(experiment.test_inputs, experiment.test_labels)] * bool(experiment.test_labels)
+    inputs = [States.of(read_inputs(str(source)), "inputs") for source, _ in sources]
+    labels = [
+        read_labels(str(s), len(states)) for (_, s), states in zip(sources, inputs, strict=True)
+    ]
+    count = max(Classes(numbers, experiment.classes).count for numbers in labels)
+    inherited = experiment.inherited.get("classes", count)
+    if count > inherited:
+        notice(f"The run has {inherited} classes, but these labels have {count}, which are used.")
+    count = max(count, inherited)
+    training, *test = (
+        Pairs.from_labels(*both, classes=count) for both in zip(labels, inputs, strict=True)
+    )
+    return training, test[0] if test else None
+
+
+def hemisphere_pairs(inputs: Any) -> Pairs:
+    """Label each input by its first qubit: class 1 is the Bloch sphere's southern half."""
+    states = States.of(inputs, "inputs")
+    ones = states.matrices.diagonal(0, 1, 2).real[:, 1::2].sum(axis=1)
+    return Pairs.from_labels(ones > 0.5, states)
+
+
+def trotter_step(width: int, rng: np.random.Generator) -> QuantumCircuit:
+    """Return the ising task's circuit: RZZ on neighbours, then RX on all, at random angles."""
+    circuit = QuantumCircuit(width)
+    for qubit in range(width - 1):
+        circuit.rzz(rng.uniform(*_ISING_ANGLES), qubit, qubit + 1)
+    for qubit in range(width):
+        circuit.rx(rng.uniform(*_ISING_ANGLES), qubit)
+    return circuit

@@ -20,7 +20,10 @@ Outcomes = Iterator[tuple[str, Any]]
 
 
 def on_processes(function: Callable[[Any], Any], tasks: dict[str, Any], workers: int) -> Outcomes:
-    """A pool for each worker, since a pool in which one process dies fails all of its tasks."""
+    """Yield each task's outcome from local processes, and retry a task whose process dies.
+
+    Each worker has a pool to itself, since a pool in which one process dies fails all of its tasks.
+    """
     waiting, attempts = deque(tasks), Counter[str]()
     idle = [_pool() for _ in range(min(workers, len(tasks)))]
     running: dict[Future[Any], tuple[str, ProcessPoolExecutor]] = {}
@@ -51,7 +54,7 @@ def on_processes(function: Callable[[Any], Any], tasks: dict[str, Any], workers:
 
 
 def on_dask(function: Callable[[Any], Any], tasks: dict[str, Any], scheduler: str) -> Outcomes:
-    """Dask itself moves the tasks of a worker that dies."""
+    """Yield each task's outcome from a Dask cluster, which itself moves a dead worker's tasks."""
     try:
         from distributed import Client, as_completed
     except ImportError:

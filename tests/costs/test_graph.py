@@ -8,7 +8,7 @@ from scipy import sparse
 
 from qnn_qiskit import InputError, Network, Pairs, cost_and_gradient, evaluate, train
 from qnn_qiskit.experiments.experiment import Experiment
-from qnn_qiskit.experiments.running import run_of
+from qnn_qiskit.experiments.runs import run_of
 from tests import making, plain
 from tests.command import qnn, qnn_json
 from tests.resources.test_forecast import check

@@ -4,9 +4,9 @@ from qiskit.quantum_info import random_unitary
 
 from qnn_qiskit import InputError
 from qnn_qiskit.experiments.experiment import Experiment
-from qnn_qiskit.experiments.loading import bundled, load, read_values
-from qnn_qiskit.experiments.planning import forecast_of
-from qnn_qiskit.experiments.running import run_of
+from qnn_qiskit.experiments.forecasts import forecast_of
+from qnn_qiskit.experiments.loader import bundled, load, read_values
+from qnn_qiskit.experiments.runs import run_of
 from qnn_qiskit.experiments.sweep_file import Sweep
 
 

@@ -29,8 +29,8 @@ from qnn_qiskit import (
     train,
 )
 from qnn_qiskit.backends.simulators.exact import ExactBackend
-from qnn_qiskit.experiments.loading import load
-from qnn_qiskit.experiments.running import run_of
+from qnn_qiskit.experiments.loader import load
+from qnn_qiskit.experiments.runs import run_of
 from tests import making
 
 A, B = Parameter("a"), Parameter("b")

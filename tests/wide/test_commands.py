@@ -9,7 +9,7 @@ from qiskit import QuantumCircuit, qasm2
 
 from qnn_qiskit import Network, Pairs
 from qnn_qiskit.experiments.experiment import Experiment
-from qnn_qiskit.experiments.loading import load
+from qnn_qiskit.experiments.loader import load
 from qnn_qiskit.experiments.starts import starting_network
 from qnn_qiskit.experiments.tasks import task_pairs
 from qnn_qiskit.model.observable import Observable

@@ -18,7 +18,7 @@ from qiskit.quantum_info import (
 
 from qnn_qiskit import InputError, Network, Pairs, cost_and_gradient, network_circuit
 from qnn_qiskit.costs import COSTS
-from qnn_qiskit.experiments.ising import trotter_step
+from qnn_qiskit.experiments.tasks import trotter_step
 from qnn_qiskit.model.black_boxes import layered
 from qnn_qiskit.model.points import Points
 from tests.wide.making import chain, evaluate, ising_pairs, local_layer, products

@@ -9,9 +9,9 @@ from qiskit.quantum_info import pauli_basis
 from scipy.linalg import expm
 
 from qnn_qiskit import Network
-from qnn_qiskit.experiments import sweeping
-from qnn_qiskit.experiments.observing import gradient_size
+from qnn_qiskit.experiments import sweeps
 from qnn_qiskit.experiments.paper import best_unseen_fidelity
+from qnn_qiskit.experiments.sweeps import gradient_size
 from qnn_qiskit.experiments.workers import on_processes
 from tests import making, plain
 from tests.command import contents, qnn, qnn_json, wait_until
@@ -53,7 +53,7 @@ def in_this_process(monkeypatch, failing=()):
             done.append(name)
             yield name, MemoryError("too large") if name in failing else function(task)
 
-    monkeypatch.setattr(sweeping, "on_processes", run)
+    monkeypatch.setattr(sweeps, "on_processes", run)
     return done
 
 
@@ -150,7 +150,7 @@ def test_dask_gives_the_same_numbers_though_a_worker_is_killed(local, tmp_path, 
         workers = [
             subprocess.Popen(command, stderr=subprocess.DEVNULL, cwd=tmp_path) for _ in range(2)
         ]
-        write = sweeping.write_stored
+        write = sweeps.write_stored
 
         def write_and_kill(*arguments):
             workers[0].kill()
@@ -158,7 +158,7 @@ def test_dask_gives_the_same_numbers_though_a_worker_is_killed(local, tmp_path, 
 
         try:
             wait_until(lambda: len(cluster.scheduler.workers) == 2, workers[0])
-            monkeypatch.setattr(sweeping, "write_stored", write_and_kill)
+            monkeypatch.setattr(sweeps, "write_stored", write_and_kill)
             qnn_json(
                 f"sweep {local[0]} --out {tmp_path / 'out'} --scheduler {cluster.scheduler_address}"
             )

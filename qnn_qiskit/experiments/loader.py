@@ -63,14 +63,19 @@ def locate(file: Path, begun_in: int = VERSION) -> Path:
 
 
 def bundled() -> dict[str, Path]:
-    here = Path(__file__).parent
+    """Return the experiment files that come with the package, by name."""
+    package = Path(__file__).parent
     # A wheel carries the files; a checkout has them at its top.
-    folder = here / "bundled" if (here / "bundled").is_dir() else here.parents[1] / "experiments"
+    folder = (
+        package / "bundled"
+        if (package / "bundled").is_dir()
+        else package.parents[1] / "experiments"
+    )
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 
 def read_values(file: Path, begun_in: int = VERSION) -> dict[str, Any]:
-    """A file's keys, with its paths made relative to the file. A key may be spelt like its flag."""
+    """Return a file's keys, which may be spelt like flags. Its paths start from its folder."""
     values: dict[str, Any] = {}
     for key, value in read_toml(file).items():
         if key.replace("-", "_") in values:
@@ -84,6 +89,7 @@ def read_values(file: Path, begun_in: int = VERSION) -> dict[str, Any]:
 
 
 def with_absolute_paths(values: dict[str, Any], base: Path) -> dict[str, Any]:
+    """Return the keys with every path made absolute, starting from the folder `base`."""
     values = dict(values)
     for key, value in values.items():
         if key == "observable" and not (isinstance(value, str) and not is_inline(value)):
@@ -94,14 +100,14 @@ def with_absolute_paths(values: dict[str, Any], base: Path) -> dict[str, Any]:
         if key in SOURCES and isinstance(value, str):
             values[key] = resolve(value, base)
         elif key == "layers" and isinstance(value, str | list):
-            values[key] = [resolve(str(each), base) for each in _files(value, base)]
+            values[key] = [resolve(str(name), base) for name in _files(value, base)]
         elif key in _PATHS and isinstance(value, str | Path):
             values[key] = str(base / Path(str(value).replace("\\", "/")).expanduser())
     return values
 
 
 def _files(value: str | list[Any], base: Path) -> list[Any]:
-    """Commas part the names, unless they belong to that of one file."""
+    """Split `layers` into file names at its commas, unless the whole is one file's name."""
     if isinstance(value, list):
         return value
     return [value] if os.path.isfile(base / value) else value.split(",")

@@ -1,4 +1,4 @@
-"""`qnn estimate`."""
+"""`qnn estimate`, which forecasts what a run would take."""
 
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated, Any
@@ -20,7 +20,7 @@ def _option(text: str) -> Any:
 
 
 @with_flags(Experiment.model_fields)
-def forecast(
+def estimate(
     file: File = None,
     price_per_minute: Annotated[float | None, _option("Your price for a QPU minute.")] = None,
     precision: Annotated[float | None, _option("Find the shots for this precision.")] = None,
@@ -35,8 +35,8 @@ def forecast(
     **flags: Any,
 ) -> None:
     """Forecast what `qnn train` would take with these flags. With --target, rehearse it."""
-    from qnn_qiskit.experiments.loading import load
-    from qnn_qiskit.experiments.planning import forecast_of, rehearsal_of
+    from qnn_qiskit.experiments.forecasts import forecast_of, rehearsal_of
+    from qnn_qiskit.experiments.loader import load
     from qnn_qiskit.resources.forecast import refusal_notice
     from qnn_qiskit.resources.precision import shot_noise
     from qnn_qiskit.training.advice import cheaper_way
@@ -70,7 +70,8 @@ def forecast(
 
 
 def _methods(experiment: Experiment, seeds: int) -> list[dict[str, Any]]:
-    from qnn_qiskit.experiments.planning import forecast_of, other_methods, rehearsal_of
+    """Return a row for each method of `--compare`, with its forecast or why it is refused."""
+    from qnn_qiskit.experiments.forecasts import forecast_of, other_methods, rehearsal_of
 
     rows = []
     others = list(other_methods(experiment))

@@ -8,7 +8,7 @@ from qnn_qiskit.backends.simulators.fake import fake_backend
 from qnn_qiskit.circuits.cost import layers_circuit, network_circuit
 from qnn_qiskit.errors import InputError, notice
 from qnn_qiskit.experiments.experiment import Experiment
-from qnn_qiskit.experiments.running import read_task
+from qnn_qiskit.experiments.runs import read_task
 from qnn_qiskit.experiments.starts import starting_network
 from qnn_qiskit.training.checks import with_cost
 
@@ -16,24 +16,28 @@ from qnn_qiskit.training.checks import with_cost
 def circuit_of(
     experiment: Experiment, network_only: bool, boxes: bool, unbound: bool
 ) -> QuantumCircuit:
-    """A device is taken from the snapshot in IBM's client, so no account is needed."""
+    """Return the cost circuit of the first pair, or with `network_only` the network alone.
+
+    `boxes` draws each perceptron as one gate, and `unbound` leaves the angles as parameters. A
+    device is taken from the snapshot in IBM's client, so no account is needed.
+    """
     network = starting_network(experiment)
-    shape = network.architecture
+    architecture = network.architecture
     device = Device(fake_backend(experiment.device_name)) if experiment.device_name else None
     if network_only:
         if device or unbound:
             raise InputError("--network-only gives a bound circuit for no device in particular.")
-        return layers_circuit(shape, None) if boxes else network_circuit(network)
-    experiment, pairs, _ = read_task(experiment, shape, takes_shots=False)
-    pairs.check_fit(shape)
-    options, measurement = with_cost(experiment.cost_options, False, shape, pairs)
+        return layers_circuit(architecture, None) if boxes else network_circuit(network)
+    experiment, pairs, _ = read_task(experiment, architecture, takes_shots=False)
+    pairs.check_fit(architecture)
+    options, measurement = with_cost(experiment.cost_options, False, architecture, pairs)
     if options.fidelity != experiment.fidelity:
         notice(f"The {experiment.fidelity} test cannot measure this cost, so this is by inversion.")
     [term, *others] = measurement.terms
     if others:
         notice(f"This is the first of the {len(others) + 1} circuits that measure the cost.")
     pairs = term.pairs(pairs)
-    cost = term.circuit(shape, pairs, 0, resets=not device or device.has_reset)
+    cost = term.circuit(architecture, pairs, 0, resets=not device or device.has_reset)
     if boxes and not device:
         return cost.build(boxes=True)
     if experiment.tiles != 1:

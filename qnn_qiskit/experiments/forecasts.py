@@ -6,7 +6,7 @@ from typing import Any
 from qnn_qiskit.errors import InputError
 from qnn_qiskit.experiments.experiment import Experiment
 from qnn_qiskit.experiments.layers import layers_architecture
-from qnn_qiskit.experiments.running import read_task
+from qnn_qiskit.experiments.runs import read_task
 from qnn_qiskit.experiments.starts import start_of, starting_network
 from qnn_qiskit.experiments.task_options import SOURCES
 from qnn_qiskit.experiments.tasks import pair_count, task_pairs
@@ -80,7 +80,7 @@ def _has_countable_pairs(experiment: Experiment) -> bool:
 
 
 def rehearsal_of(experiment: Experiment, plan: Plan, seeds: int) -> Rehearsal:
-    """The runs that `qnn train` would make with this seed and the next ones."""
+    """Rehearse the runs that `qnn train` would make with this seed and the next ones."""
 
     def start(seed: int) -> tuple[Any, ...]:
         seeded = experiment.model_copy(update={"seed": seed})
@@ -91,7 +91,7 @@ def rehearsal_of(experiment: Experiment, plan: Plan, seeds: int) -> Rehearsal:
 
 
 def other_methods(experiment: Experiment) -> Iterator[Experiment]:
-    """Each ansatz with each gradient that takes shots, and then fitted, all at their defaults."""
+    """Yield each ansatz with each gradient that takes shots, then with fitted, at its defaults."""
     defaults = dict.fromkeys(("optimiser", "learning_rate", "step_size", "momentum"))
     if experiment.init or isinstance(experiment.connections, list) or experiment.layers:
         changes: list[dict[str, Any]] = [{}]
