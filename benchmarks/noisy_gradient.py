@@ -7,8 +7,8 @@ from qiskit_ibm_runtime import Sampler
 from scipy.stats import chi2
 
 from benchmarks.timing import estimator_of, prepared, report, seconds
+from qnn_qiskit.backends.fake.sampler import fake_backend
 from qnn_qiskit.backends.sampler import tally
-from qnn_qiskit.backends.simulators.fake import fake_backend
 
 SHOTS = 1024
 SAMPLE = 100

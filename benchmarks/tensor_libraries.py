@@ -15,7 +15,7 @@ import quimb.tensor as qtn
 import tensorcircuit as tc
 from qiskit.quantum_info import Pauli
 
-from qnn_qiskit.model.black_boxes import matrices_of
+from qnn_qiskit.gates.black_boxes import matrices_of
 
 jax.config.update("jax_enable_x64", True)
 tc.set_backend("jax")

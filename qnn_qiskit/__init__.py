@@ -7,12 +7,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from qnn_qiskit.circuits.cost import cost_circuit, network_circuit
+    from qnn_qiskit.circuits.builder import cost_circuit, network_circuit
     from qnn_qiskit.costs._estimate import Estimate
+    from qnn_qiskit.data.pairs import Pairs
     from qnn_qiskit.errors import InputError, RunStopped
     from qnn_qiskit.ml.neural_network import DissipativeQNN
-    from qnn_qiskit.model.network import Network
-    from qnn_qiskit.model.pairs import Pairs
+    from qnn_qiskit.network.network import Network
     from qnn_qiskit.resources.forecast import Forecast, estimate_resources
     from qnn_qiskit.resources.precision import (
         best_step_size,
@@ -49,11 +49,11 @@ __all__ = [
 
 # Imported on first use, so that `qnn --help` does not wait for Qiskit.
 _MODULES = {
-    "circuits.cost": ("cost_circuit", "network_circuit"),
+    "circuits.builder": ("cost_circuit", "network_circuit"),
     "errors": ("InputError", "RunStopped"),
     "ml.neural_network": ("DissipativeQNN",),
-    "model.network": ("Network",),
-    "model.pairs": ("Pairs",),
+    "network.network": ("Network",),
+    "data.pairs": ("Pairs",),
     "resources.forecast": ("Forecast", "estimate_resources"),
     "resources.precision": ("best_step_size", "precision_for_shots", "shots_for_precision"),
     "resources.rehearsal": ("Rehearsal", "rehearse"),

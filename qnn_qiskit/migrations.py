@@ -7,6 +7,9 @@ Every file that the package writes, and every experiment file, carries a format 
    gained digests of the user's backend, and a test fidelity for each step.
 3. Run folders gained the conventions by which their data were read, and digests of the data files.
    The learning rate follows from the starting network's values, and not from how it was made.
+   For an observable it follows from the coefficients, and not from the extreme eigenvalues.
+   Directions that share a weight have one entry in an optimiser's memory. A checkpoint records
+   what computed the counts.
 
 There are two kinds of migration. Stored content is rewritten into today's form as it is loaded.
 And a command that resumes an old run is read as that run's release read it, because defaults decide
@@ -60,6 +63,19 @@ def _settings_2_to_3(content: Content) -> Content:
     return {"experiment": None, "conventions": conventions, "files": {}} | content
 
 
+def _checkpoint_2_to_3(content: Content) -> Content:
+    return {"computed_by": {"steps": ["unrecorded"]}} | content
+
+
+def fitting_memory(memory: Content, step_length: int) -> Content:
+    """Drop an optimiser's running means if they have another length than today's steps.
+
+    That happens only with shared weights, and the means build up again within a few steps.
+    """
+    stale = "velocity" in memory and len(memory["velocity"]) != step_length
+    return {} if stale else memory
+
+
 def _checkpoint_1_to_2(content: Content) -> Content:
     return {"tests": [None] * len(content["history"])} | content
 
@@ -69,6 +85,7 @@ _STEPS: dict[tuple[str, int], Callable[[Content], Content]] = {
     ("settings", 1): _settings_1_to_2,
     ("settings", 2): _settings_2_to_3,
     ("checkpoint", 1): _checkpoint_1_to_2,
+    ("checkpoint", 2): _checkpoint_2_to_3,
 }
 
 
@@ -88,6 +105,7 @@ def migrate_experiment(values: Content, begun_in: int = VERSION) -> Content:
     values = dict(values)
     version = values.pop("version", VERSION)
     check_version(Path("The experiment"), version)
+    values |= _kept_by_old_runs(begun_in)
     if min(version, begun_in) > 1:
         return values
     start = {} if values.get("init") else {"start": "random"}
@@ -125,7 +143,13 @@ def possible_training_defaults(begun_in: int) -> list[Content]:
     """Return the settings to try on a run that Python began, whose folder does not tell how its
     network was made. Today's come first, since they tell a random network by its values."""
     both = [training_defaults(begun_in, random_start) for random_start in (True, False)]
-    return both[:1] if both[0] == both[1] else [{}, *both]
+    choices = both[:1] if both[0] == both[1] else [{}, *both]
+    return [choice | _kept_by_old_runs(begun_in) for choice in choices]
+
+
+def _kept_by_old_runs(begun_in: int) -> Content:
+    """Return the settings that only a resumed run gets, and no new run from an old file."""
+    return {"rate_from_spectrum": True} if begun_in < 3 else {}
 
 
 def inherited_conventions(conventions: Content, begun_in: int, same_task: bool) -> Content:

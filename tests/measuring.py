@@ -1,23 +1,28 @@
 """Costs and open backends, as training makes them."""
 
 from qnn_qiskit.backends.choice import open_backend
+from qnn_qiskit.circuits.term import OUTPUT, TARGET, overlap
 from qnn_qiskit.costs import COSTS
 from qnn_qiskit.costs._measurement import Measurement
-from qnn_qiskit.costs._overlap import Overlap
 
-FIDELITY = COSTS["fidelity"].measurement(None, "swap")
-[MAIN] = FIDELITY.terms
+# Terms are equal by name, so this finds the fidelity's term of any width in a dict.
+MAIN = overlap(1, "swap")
+FIDELITY = Measurement("fidelity", (MAIN,))
 
 
 def exact_cost(network, pairs, cost="fidelity"):
     return COSTS[cost].value(network, pairs)
 
 
-def cost_and_slopes(network, pairs, cost="fidelity"):
-    return COSTS[cost].value_and_slopes(network, pairs)
+def cost_and_derivatives(network, pairs, cost="fidelity"):
+    """The cost, and its derivative by each perceptron's angles or unitary."""
+    return COSTS[cost].engine(network.architecture, pairs).value_and_gradient(network)
 
 
 def open_overlap(options, network, pairs, outputs=1, given=None):
     """A backend for one comparison, in which `outputs` of the two states are the network's."""
-    measurement = Measurement("overlap", (Overlap(outputs, 1.0, options.fidelity),))
-    return open_backend(options, network.architecture, pairs, measurement, given)
+    states = (OUTPUT,) * outputs + (TARGET,) * (2 - outputs)
+    term = overlap(network.widths[-1], options.fidelity, states)
+    return open_backend(
+        options, network.architecture, pairs, Measurement("fidelity", (term,)), given
+    )

@@ -114,6 +114,6 @@ def test_no_modules_import_each_other_in_a_circle():
     }
     # Ansätze make networks, so a network's constructors load theirs when called: by name through
     # the catalogue, and that of users' layers by these two imports.
-    graph["qnn_qiskit.model.network"].remove("qnn_qiskit.model.own_layers")
-    graph["qnn_qiskit.model.storage"].remove("qnn_qiskit.model.ansatze._circuits")
+    graph["qnn_qiskit.network.network"].remove("qnn_qiskit.network.lowering")
+    graph["qnn_qiskit.network.storage"].remove("qnn_qiskit.network.ansatze._own_layers")
     assert set(TopologicalSorter(graph).static_order()) >= set(graph)

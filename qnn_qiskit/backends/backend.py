@@ -1,6 +1,7 @@
 """What training asks of a backend: scores for these points and pairs, from this many shots."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,13 +9,33 @@ import numpy as np
 
 from qnn_qiskit.backends.devices.chip import Chip
 from qnn_qiskit.backends.spending import Allowance, Rates, Spending
-from qnn_qiskit.costs._measurement import Term
-from qnn_qiskit.model.points import Points
-from qnn_qiskit.model.scores import Scores
+from qnn_qiskit.circuits.term import Term
+from qnn_qiskit.costs._scores import Scores
+from qnn_qiskit.network.points import Points
+
+#: The labels of the batches whose result is reported as a network's cost: the last one of a run,
+#: and that of `evaluate`.
+FINAL, EVALUATE = REPORTED = "final", "evaluate"
+
+#: What can have computed a result: the word in a summary, and its meaning.
+COMPUTED_BY = {
+    "exact": "NumPy computed the network's output without noise, and no circuit ran",
+    "aer-shots": "Aer ran the whole circuit and drew the shots",
+    "aer-state": "Aer computed the whole circuit's final state, and NumPy drew the counts",
+    "aer-pieces": "Aer computed matrices of the circuit's pieces, and NumPy joined them and drew "
+    "the counts",
+    "fake-device": "NumPy simulated the transpiled circuit with the device's noise, and drew the "
+    "counts",
+    "ibm": "IBM's service ran the circuit",
+    "custom": "your own Qiskit backend or sampler ran the circuit",
+    "unrecorded": "an earlier release took some steps, and did not record how",
+}
 
 
 @dataclass(frozen=True, eq=False)
 class Batch:
+    """What one step asks to have measured: every term, at every point, for these pairs."""
+
     points: Points
     #: Which pairs.
     rows: np.ndarray
@@ -39,9 +60,12 @@ class Backend(ABC):
     tiles: int = 1
     #: Where the first circuit's tiles are, if the options ask for any.
     chip: Chip | None = None
+    #: What computed the latest batch, as keys of `COMPUTED_BY`.
+    computed_by: Collection[str] = ()
 
     @abstractmethod
-    def measure(self, batch: Batch) -> tuple[dict[Term, Scores], Spending]: ...
+    def measure(self, batch: Batch) -> tuple[dict[Term, Scores], Spending]:
+        """Take the batch's shots. Return each term's scores, and what was spent."""
 
     def check_batch(self, bindings: dict[Term, int], shots: int) -> None:  # noqa: B027
         """Refuse a batch of this many bindings for each term, if it is too large to measure."""

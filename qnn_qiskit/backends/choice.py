@@ -9,22 +9,25 @@ from qiskit.providers import BackendV2
 
 from qnn_qiskit.backends.backend import Backend, CircuitSize
 from qnn_qiskit.backends.circuit_backend import CircuitBackend
+from qnn_qiskit.backends.custom.inspection import is_opaque, noise_of
+from qnn_qiskit.backends.exact import ExactBackend
 from qnn_qiskit.backends.options import BackendOptions
-from qnn_qiskit.backends.own.inspection import is_opaque, noise_of
 from qnn_qiskit.backends.sampler import Sampler
-from qnn_qiskit.backends.simulators.exact import ExactBackend
-from qnn_qiskit.backends.spending import Rates
 from qnn_qiskit.circuits.layers import check_compilable
+from qnn_qiskit.costs import COSTS
 from qnn_qiskit.costs._measurement import Measurement
+from qnn_qiskit.data.pairs import Pairs
 from qnn_qiskit.errors import InputError, notice
-from qnn_qiskit.model.architecture import Architecture
-from qnn_qiskit.model.pairs import Pairs
+from qnn_qiskit.network.architecture import Architecture
 
 MAX_SEPARATE_CIRCUITS = 1000
 
 
 def name_of(backend: Any) -> str:
-    """The name that settings hold. IBM's devices get the journal, and its fakes the quick model."""
+    """Return the name that settings hold for a backend, which may be a Qiskit object.
+
+    IBM's devices are named so that they get the journal, and its fakes the quick simulator.
+    """
     if isinstance(backend, str):
         return backend
     if isinstance(backend, BaseSamplerV2):
@@ -48,20 +51,25 @@ def open_backend(
     architecture: Architecture,
     pairs: Pairs,
     measurement: Measurement,
-    given: Any = None,
+    custom: Any = None,
     folder: Path | None = None,
 ) -> Backend:
-    """`given` is what the caller passed as the backend, which matters if it is an object."""
+    """Open the backend that the options name, and compile the cost's circuits for it.
+
+    `custom` is what the caller passed as the backend, which matters if it is an object. IBM keeps
+    its journal in `folder`.
+    """
 
     def size(resets: bool) -> CircuitSize:
         if architecture.levels != 2:
             return CircuitSize(None, None)
         circuits = measurement.circuits(architecture, pairs, resets).values()
-        flat = [circuit.counts for each in circuits for circuit in each]
+        flat = [circuit.counts for of_term in circuits for circuit in of_term]
         return CircuitSize(max(c.qubits for c in flat), max(c.two_qubit_gates for c in flat))
 
     if options.kind == "exact":
-        return ExactBackend(pairs, measurement.terms, options, size(True), Rates())
+        engine = COSTS[measurement.name].engine(architecture, pairs)
+        return ExactBackend(engine, measurement.terms, options.seed, size(True))
     check_compilable(architecture)
     most = max(term.count(len(pairs)) for term in measurement.terms)
     if pairs.separate and most > MAX_SEPARATE_CIRCUITS:
@@ -71,8 +79,8 @@ def open_backend(
         )
     if options.fidelity == "inversion" and pairs.targets.circuits:
         notice("The inversion test runs the inverse of the target's circuit.")
-    given = None if isinstance(given, str) else given
-    sampler = _open_sampler(options, given, folder, lambda resets: size(resets).qubits or 0)
+    custom = None if isinstance(custom, str) else custom
+    sampler = _open_sampler(options, custom, folder, lambda resets: size(resets).qubits or 0)
     try:
         resets = sampler.has_reset
         if not resets and size(False) != size(True):
@@ -80,32 +88,31 @@ def open_backend(
                 f"{sampler.name} has no reset, so each layer takes fresh qubits: "
                 f"{size(False).qubits} instead of {size(True).qubits}."
             )
-        circuits = measurement.circuits(architecture, pairs, resets)
-        return CircuitBackend(sampler, circuits, pairs, options, size(resets))
+        return CircuitBackend(sampler, measurement, architecture, pairs, options, size(resets))
     except BaseException:
         sampler.close()
         raise
 
 
 def _open_sampler(
-    options: BackendOptions, given: Any, folder: Path | None, qubits: Callable[[bool], int]
+    options: BackendOptions, custom: Any, folder: Path | None, qubits: Callable[[bool], int]
 ) -> Sampler:
     if options.kind == "aer":
-        from qnn_qiskit.backends.simulators.aer.sampler import AerSampler
+        from qnn_qiskit.backends.aer.sampler import AerSampler
 
         return AerSampler(options)
     if options.kind == "fake":
-        from qnn_qiskit.backends.simulators.fake import FakeSampler, fake_backend
+        from qnn_qiskit.backends.fake.sampler import FakeSampler, fake_backend
 
-        return FakeSampler(given or fake_backend(options.device_name), options)
+        return FakeSampler(custom or fake_backend(options.device_name), options)
     if options.kind == "ibm":
         if folder is None:
             raise InputError("A run on IBM needs a folder for its journal. Pass out=.")
         from qnn_qiskit.backends.ibm.sampler import IbmSampler
 
-        return IbmSampler(options, folder, qubits, given)
-    if given is None:
+        return IbmSampler(options, folder, qubits, custom)
+    if custom is None:
         raise InputError(f"{options.backend} was a Qiskit object. Pass it again, from Python.")
-    from qnn_qiskit.backends.own.sampler import OwnSampler
+    from qnn_qiskit.backends.custom.sampler import OwnSampler
 
-    return OwnSampler(given, options)
+    return OwnSampler(custom, options)

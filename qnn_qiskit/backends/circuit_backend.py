@@ -19,32 +19,38 @@ from qnn_qiskit.backends.pub import Pub
 from qnn_qiskit.backends.sampler import Sampler, TilingSampler
 from qnn_qiskit.backends.scoring import joined, scored
 from qnn_qiskit.backends.spending import Allowance, Spending
-from qnn_qiskit.circuits.term import TermCircuit
-from qnn_qiskit.costs._measurement import Term
+from qnn_qiskit.circuits.builder import TermCircuit
+from qnn_qiskit.circuits.term import Term
+from qnn_qiskit.costs._measurement import Measurement
+from qnn_qiskit.costs._scores import Scores
+from qnn_qiskit.data.pairs import Pairs
 from qnn_qiskit.errors import InputError, notice
-from qnn_qiskit.model.pairs import Pairs
-from qnn_qiskit.model.scores import Scores
+from qnn_qiskit.network.architecture import Architecture
 
 MAX_COUNTS_BYTES = 2**28
 
 
 class CircuitBackend(Backend):
+    """Turns a batch into pubs, has a sampler run them, and scores the counts."""
+
     def __init__(
         self,
         sampler: Sampler,
-        circuits: dict[Term, list[TermCircuit]],
+        measurement: Measurement,
+        architecture: Architecture,
         pairs: Pairs,
         options: BackendOptions,
         size: CircuitSize,
     ) -> None:
+        circuits = measurement.circuits(architecture, pairs, sampler.has_reset)
         self.sampler, self.circuits, self.options = sampler, circuits, options
         self.separate = pairs.separate
         self.pair_values = {
-            term: each[0].pair_values(term.pairs(pairs)) for term, each in circuits.items()
+            term: sources[0].pair_values(pairs) for term, sources in circuits.items()
         }
         self.compiled = {
-            term: [self._compile(term, circuit, row) for row, circuit in enumerate(each)]
-            for term, each in circuits.items()
+            term: [self._compile(source, row, measurement) for row, source in enumerate(sources)]
+            for term, sources in circuits.items()
         }
         self.size, device = size, sampler.device
         #: Of one copy of each circuit, but with the mean signal and the longest duration of its
@@ -52,8 +58,8 @@ class CircuitBackend(Backend):
         self.descriptions = list(map(device.describe, self._transpiled)) if device else []
         if device:
             self.size = CircuitSize(
-                max(len(each.qubits) for each in self.descriptions),
-                max(each.two_qubit_gates for each in self.descriptions),
+                max(len(one.qubits) for one in self.descriptions),
+                max(one.two_qubit_gates for one in self.descriptions),
             )
         if options.tiles != 1:
             # The options refuse tiles for any other.
@@ -70,15 +76,17 @@ class CircuitBackend(Backend):
             calibrations = [calibration_pub(pub.circuit, batch.shots) for pub in flat]
         sent = [*flat, *calibrations]
         samples = self.sampler.sample(sent, batch.shots, batch.label, self.rates)
-        # One `[binding, outcome]` for each pub and tile in turn.
+        self.computed_by = samples.computed_by
+        # The counts of each pub and tile in turn.
         tables = [
             table
-            for each in samples.counts
-            for table in each.reshape(len(each), self.tiles, -1).swapaxes(0, 1)
+            for counts in samples.counts
+            for table in (counts.swapaxes(0, 1) if self.tiles > 1 else [counts])
         ]
         counts, readouts = iter(tables), iter(tables[len(flat) * self.tiles :])
         scores = {
-            term: self._scores(batch, term, each, counts, readouts) for term, each in pubs.items()
+            term: self._scores(batch, term, of_term, counts, readouts)
+            for term, of_term in pubs.items()
         }
         return scores, samples.spending or self.rates.spending(sum(map(len, sent)), batch.shots)
 
@@ -86,7 +94,7 @@ class CircuitBackend(Backend):
         size = 0
         for term, count in bindings.items():
             pub = Pub(self.compiled[term][0].circuit, np.empty(0), np.empty(0))
-            size += count * prod(pub.shape(shots)) * (1 if pub.sites else 8)
+            size += count * prod(pub.shape(shots)) * (1 if pub.lists_shots else 8)
         if size > MAX_COUNTS_BYTES:
             raise InputError(
                 "A batch's table of counts is past the size limit. Use a minibatch, the swap "
@@ -94,6 +102,7 @@ class CircuitBackend(Backend):
             )
 
     def pubs(self, batch: Batch, term: Term) -> list[Pub]:
+        """Bind a term's circuits for a batch: one pub, or one for each pair that has its own."""
         by_point = self.circuits[term][0].point_values(term.points(batch.points))
         compiled, by_pair = self.compiled[term], self.pair_values[term]
         if self.separate:
@@ -109,21 +118,21 @@ class CircuitBackend(Backend):
     def close(self) -> None:
         self.sampler.close()
 
-    def _compile(self, term: Term, source: TermCircuit, row: int) -> Compiled:
-        circuit = built(term, source)
-        circuit.name = f"{term.name}-{row}"
+    def _compile(self, source: TermCircuit, row: int, measurement: Measurement) -> Compiled:
+        circuit = built(source, measurement.by_cones)
+        circuit.name = f"{source.term.name}-{row}"
         compiled = Compiled.of(self.sampler.compile(circuit), source.parameters)
         compiled.circuit.name, compiled.circuit.metadata = circuit.name, circuit.metadata
         return compiled
 
     @property
     def _transpiled(self) -> list[QuantumCircuit]:
-        return [one.circuit for each in self.compiled.values() for one in each]
+        return [compiled.circuit for of_term in self.compiled.values() for compiled in of_term]
 
     def _tile(self, sampler: TilingSampler) -> None:
         """Replace each compiled circuit by its copies side by side."""
         device, placed = sampler.device, sampler.place(self._transpiled)
-        rows = [(each, row) for each in self.compiled.values() for row in range(len(each))]
+        rows = [(listed, row) for listed in self.compiled.values() for row in range(len(listed))]
         for number, ((compiled, row), placements) in enumerate(zip(rows, placed, strict=True)):
             circuit = compiled[row].circuit
             tiled = [moved(circuit, placement, device.target) for placement in placements]
@@ -132,11 +141,11 @@ class CircuitBackend(Backend):
             described = list(map(device.describe, tiled))
             self.descriptions[number] = replace(
                 self.descriptions[number],
-                signal=fmean(each.signal for each in described),
-                duration=max(each.duration for each in described),
+                signal=fmean(tile.signal for tile in described),
+                duration=max(tile.duration for tile in described),
             )
             if number == 0:
-                tiles = tuple(Tile(each.qubits, each.signal) for each in described)
+                tiles = tuple(Tile(tile.qubits, tile.signal) for tile in described)
                 self.tiles, self.chip = len(tiles), Chip(sampler.couplers, tiles)
                 notice(f"On {device.name}: {summary(self.chip)}")
 
@@ -148,10 +157,11 @@ class CircuitBackend(Backend):
         counts: Iterator[np.ndarray],
         calibrations: Iterator[np.ndarray],
     ) -> Scores:
-        shape, repeats = batch.points.network.architecture, batch.points.repeats
-        by_pub = []
+        """Score a term's pubs, which take their tiles' counts from the two iterators in turn."""
+        by_pub, repeats = [], batch.points.repeats
+        whole = [m.scores for m in term.measurements if m.scores is not None]
         for pub, rows in zip(pubs, np.split(term.rows(batch.rows), len(pubs)), strict=True):
-            table = term.scores(shape, rows)
-            own = ((next(counts), next(calibrations, None)) for _ in range(self.tiles))
-            by_pub.append([scored(pub, table, *each, repeats) for each in own])
+            tables = [table if len(table) == 1 else table[rows] for table in whole]
+            tiles = ((next(counts), next(calibrations, None)) for _ in range(self.tiles))
+            by_pub.append([scored(pub, tables, *tile, repeats) for tile in tiles])
         return joined(by_pub, batch.shots)

@@ -8,16 +8,19 @@ from qiskit.circuit import Parameter, ParameterExpression, ParameterVector
 from scipy import sparse
 
 from qnn_qiskit.backends.pub import Pub
-from qnn_qiskit.circuits.term import TermCircuit
-from qnn_qiskit.costs._measurement import Term
-from qnn_qiskit.model.formula import is_free
+from qnn_qiskit.circuits.builder import TermCircuit
+from qnn_qiskit.circuits.term import MAX_CLBITS
+from qnn_qiskit.errors import InputError
+from qnn_qiskit.gates.gate import is_free
 
 _ROWS = 256
 
 
 @dataclass(frozen=True, eq=False)
 class Compiled:
-    """The transpiler leaves expressions such as `a + b + pi` in gates. Hardware support for those
+    """A transpiled circuit, with the linear map from the built circuit's angles to its own.
+
+    The transpiler leaves expressions such as `a + b + pi` in gates. Hardware support for those
     is unproven and Aer binds them slowly, so each becomes one plain parameter, whose value is
     `source values @ weights + offsets`."""
 
@@ -57,6 +60,7 @@ class Compiled:
         return cls(circuit, weights.tocsr(), np.array(offsets))
 
     def pub(self, by_point: np.ndarray, by_pair: np.ndarray) -> Pub:
+        """Bind the circuit to these rows of the source's point values and pair values."""
         boundary = by_point.shape[1]
         weights, values = self.weights[:boundary], np.empty((len(by_point), len(self.offsets)))
         # A sparse product copies its table twice, which in one piece can take gigabytes.
@@ -65,10 +69,16 @@ class Compiled:
         return Pub(self.circuit, values, by_pair @ self.weights[boundary:])
 
 
-def built(term: Term, source: TermCircuit) -> QuantumCircuit:
-    """The circuit to compile, with what a sampler must know of it in its metadata."""
-    shape = source.architecture
-    sites, circuit = [list(each) for each in term.clbits(shape)], source.build()
-    if sites:
-        circuit.metadata |= {"sites": sites} | ({"wide": True} if shape.is_wide else {})
+def built(source: TermCircuit, by_cones: bool) -> QuantumCircuit:
+    """Build a term's circuit, with what a sampler must know of it in its metadata."""
+    for measurement in source.term.measurements:
+        if measurement.scores is None:
+            raise InputError(
+                f"The {source.term.test} test of {len(measurement.qubits)} qubits reads "
+                f"{len(measurement.clbits)} clbits at once, which is past the size limit of "
+                f"{MAX_CLBITS}. Use --cost local, the swap test, or the exact backend."
+            )
+    circuit = source.build()
+    clbits = [list(measurement.clbits) for measurement in source.term.measurements]
+    circuit.metadata |= {"measurements": clbits, "wide": by_cones}
     return circuit

@@ -19,12 +19,12 @@ CALIBRATION_SHOTS = 1024
 
 
 def calibration_bindings(shots: int) -> int:
-    """A job has one shot count, so a small one is made up for with repeats."""
+    """Count a calibration's bindings. A job has one shot count, so a small one needs repeats."""
     return 2 * -(-CALIBRATION_SHOTS // shots)
 
 
 def calibration_pub(compiled: QuantumCircuit, shots: int) -> Pub:
-    """All 0s, then all 1s, on the qubits that `compiled` measures. Its gates are native."""
+    """Return a pub that prepares all 0s and then all 1s on the qubits that `compiled` measures."""
     circuit = compiled.copy_empty_like(name=f"{compiled.name}-calibration")
     measurements = [item for item in compiled.data if item.name == "measure"]
     # Tiles share their parameters.
@@ -36,14 +36,14 @@ def calibration_pub(compiled: QuantumCircuit, shots: int) -> Pub:
         rounds[earlier[item.qubits[0]]].append((item, flip))
         earlier[item.qubits[0]] += 1
     has_reset = "reset" in compiled.count_ops()
-    for again, own in rounds.items():
-        for item, flip in own if has_reset or not again else ():
+    for again, measured in rounds.items():
+        for item, flip in measured if has_reset or not again else ():
             if again:
                 circuit.reset(item.qubits)
             circuit.sx(item.qubits)
             circuit.rz(flip, item.qubits)
             circuit.sx(item.qubits)
-        for item, _ in own:
+        for item, _ in measured:
             circuit.append(item)
     columns = circuit.num_parameters
     # SX SX is X, and SX RZ(π) SX leaves |0⟩ alone.
@@ -53,7 +53,9 @@ def calibration_pub(compiled: QuantumCircuit, shots: int) -> Pub:
 
 @dataclass(frozen=True, eq=False)
 class Readout:
-    #: `flips[clbit, prepared]` is the chance of reading the other value.
+    """The flip rates of some clbits, as one calibration found them."""
+
+    #: `flips[clbit, prepared]` is the probability of reading the other value.
     flips: np.ndarray
     shots: int
 
@@ -70,25 +72,24 @@ class Readout:
         return cls(flips, shots)
 
     def correct(self, scores: np.ndarray) -> np.ndarray:
-        """Scores whose mean under the noisy readout is that of `scores` under a perfect one."""
+        """Return scores whose mean under the noisy readout is that of `scores` under a perfect one."""
         for clbit, (up, down) in enumerate(self.flips):
             undo = np.linalg.inv([[1 - up, up], [down, 1 - down]])
             scores = (undo @ scores.reshape(-1, 2, 2**clbit)).reshape(scores.shape)
         return scores
 
-    def variance(self, scores: np.ndarray, frequencies: np.ndarray) -> float:
-        """How uncertain the mean score is because the flip rates are. Rows are pairs."""
-        return sum(each**2 for each in self.errors(scores, frequencies).ravel())
-
     def errors(self, scores: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
-        """How far one standard error in each flip rate moves the mean score."""
+        """Return how far one standard error in each flip rate moves the mean score.
+
+        The rows of `scores` and `frequencies` are pairs, and the result is `[clbit, prepared]`.
+        """
         smoothed = (self.flips * self.shots + 0.5) / (self.shots + 1)
         errors = np.sqrt(smoothed * (1 - smoothed) / self.shots)
         centre = np.vecdot(frequencies, self.correct(scores)).mean()
         moves = np.zeros(self.flips.shape)
-        for place in np.ndindex(self.flips.shape):
+        for rate in np.ndindex(self.flips.shape):
             flips = self.flips.copy()
-            flips[place] -= errors[place]
+            flips[rate] -= errors[rate]
             moved = np.vecdot(frequencies, Readout(flips, self.shots).correct(scores)).mean()
-            moves[place] = moved - centre
+            moves[rate] = moved - centre
         return moves

@@ -20,11 +20,15 @@ class Samples:
     """For each pub, `counts[binding, *pub.shape(shots)]`. Clbit 0 is an outcome's lowest bit."""
 
     counts: list[np.ndarray]
+    #: What computed them, as keys of `COMPUTED_BY`.
+    computed_by: set[str]
     #: What was really spent, where that can differ from what the rates foretell.
     spending: Spending | None = None
 
 
 class Sampler(ABC):
+    """Runs compiled circuits: Aer, a fake device, IBM, or a user's own Qiskit object."""
+
     name: str
     #: Without resets, each layer takes fresh qubits.
     has_reset: bool = True
@@ -41,7 +45,7 @@ class Sampler(ABC):
         simulator, and the journal's entries on hardware."""
 
     def rates(self, circuits: Sequence[QuantumCircuit]) -> Rates:
-        """The rates for every batch of a run, asked for once, after its circuits are compiled."""
+        """Return the rates for every batch. Called once, after a run's circuits are compiled."""
         return Rates() if self.device is None else self.device.rates(circuits)
 
     def allowance(self, label: str, planned: Allowance) -> Allowance:
@@ -74,39 +78,19 @@ def split(pubs: Sequence[Pub], bindings_a_job: int) -> Iterator[list[tuple[int, 
         yield job
 
 
-def tally(bits: BitArray) -> np.ndarray:
-    """A Qiskit sampler's shots as `counts[binding, outcome]`."""
-    packed = bits.array.reshape(-1, *bits.array.shape[-2:]).astype(np.int64)
-    size = 2**bits.num_bits
-    outcomes = (packed @ 256 ** np.arange(packed.shape[-1])[::-1]) % size
-    outcomes += size * np.arange(len(packed))[:, None]
-    return np.bincount(outcomes.ravel(), minlength=size * len(packed)).reshape(-1, size)
-
-
 def counts_of(pub: Pub, bits: BitArray) -> np.ndarray:
-    """A Qiskit sampler's shots of one tile, in the form that the pub asks for."""
-    if not pub.sites:
-        return tally(bits)
+    """Turn a Qiskit sampler's shots of one tile into counts, in the form that the pub asks for."""
     packed = bits.array.reshape(-1, *bits.array.shape[-2:])[..., ::-1]
-    return at_sites(np.unpackbits(packed, axis=-1, bitorder="little"), pub.sites)
-
-
-def at_sites(bits: np.ndarray, sites: Sequence[Sequence[int]]) -> np.ndarray:
-    """From `[..., clbit]` to the outcomes `[..., site]`, a byte each."""
-    outcomes = np.zeros((*bits.shape[:-1], len(sites)), dtype=np.uint8)
-    for number, clbits in enumerate(sites):
-        for place, clbit in enumerate(clbits):
-            outcomes[..., number] |= bits[..., clbit].astype(np.uint8) << place
-    return outcomes
+    return pub.counts_of(np.unpackbits(packed, axis=-1, count=bits.num_bits, bitorder="little"))
 
 
 def by_tile(tables: Sequence[np.ndarray]) -> np.ndarray:
-    """Each tile's `[binding, ...]`, as one table in the shape of a pub's counts."""
+    """Stack each tile's `[binding, ...]` into one table in the shape of a pub's counts."""
     return tables[0] if len(tables) == 1 else np.stack(tables, axis=1)
 
 
 def draw(probabilities: np.ndarray, shots: int, rng: np.random.Generator) -> np.ndarray:
-    """Counts from exact probabilities, which have the distribution of running every shot."""
+    """Draw counts from exact probabilities. They are distributed as if every shot had run."""
     clipped = np.clip(probabilities, 0, None)
     return rng.multinomial(shots, clipped / clipped.sum(axis=-1, keepdims=True))
 
@@ -119,4 +103,4 @@ class TilingSampler(Sampler):
 
     @abstractmethod
     def place(self, circuits: Sequence[QuantumCircuit]) -> list[list[Placement]]:
-        """The tiles of each compiled circuit. Called once, and only if the options ask for any."""
+        """Choose the tiles of each compiled circuit. Called once, and only if the options ask for any."""

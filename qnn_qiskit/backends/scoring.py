@@ -1,4 +1,4 @@
-"""From the counts of one pub on one tile to its share of a term's scores."""
+"""From the counts of a term's pubs to its scores."""
 
 from collections import defaultdict
 from typing import NamedTuple
@@ -6,82 +6,93 @@ from typing import NamedTuple
 import numpy as np
 
 from qnn_qiskit.backends.mitigation import Readout
-from qnn_qiskit.backends.pub import Pub
-from qnn_qiskit.model.scores import BySite, Scores
+from qnn_qiskit.backends.pub import Pub, histogram
+from qnn_qiskit.costs._scores import Means, Scores
 
 
 class Part(NamedTuple):
+    """The scores of one pub on one tile. Its fields are those of `Scores`."""
+
     mean: np.ndarray
     square: np.ndarray
     low: float
     high: float
+    local: Means
     calibration_variance: float
-    by_site: BySite | None = None
 
 
 def scored(
-    pub: Pub, scores: np.ndarray, counts: np.ndarray, calibration: np.ndarray | None, repeats: int
+    pub: Pub,
+    tables: list[np.ndarray],
+    counts: np.ndarray,
+    calibration: np.ndarray | None,
+    repeats: int,
 ) -> Part:
-    """`scores` is the term's table for the pub's pairs. Counts have a flat row for each binding."""
-    if pub.sites:
-        return _from_sites(pub, scores, counts, calibration, repeats)
-    frequencies = counts / counts.sum(axis=1, keepdims=True)
-    frequencies = frequencies.reshape(len(pub.by_point), len(pub.by_pair), -1)
-    variance = 0.0
-    if calibration is not None:
-        readout = Readout.of(calibration)
-        variance = readout.variance(scores, frequencies[:repeats].mean(axis=0))
-        scores = readout.correct(scores)
-    mean, square = np.vecdot(frequencies, scores), np.vecdot(frequencies, scores**2)
-    return Part(mean, square, scores.min(), scores.max(), variance)
+    """Score one tile's counts of a pub.
+
+    `tables` has each local measurement's scores for the pub's pairs, as `[pair or 1, outcome]`.
+    `calibration` has the counts of the readout calibration, if there is one, and the first
+    `repeats` points are the current network. Each shot is summed over its local measurements
+    before it is squared, so the error bar holds their correlations.
+    """
+    points, pairs = len(pub.by_point), len(pub.by_pair)
+    outcomes, frequencies, shots = _distinct_shots(
+        pub, counts.reshape(points, pairs, *counts.shape[1:])
+    )
+    total, low, high = np.zeros(()), 0.0, 0.0
+    means, squares = np.empty((2, points, len(tables), pairs))
+    # Local measurements that share a clbit share the error of its calibration.
+    errors: dict[int, np.ndarray] = defaultdict(lambda: np.zeros(2))
+    for number, (clbits, table) in enumerate(zip(pub.measurements, tables, strict=True)):
+        if calibration is not None:
+            readout = Readout.of(_marginal(pub, calibration, number))
+            seen = _marginal(pub, counts[: repeats * pairs], number).reshape(repeats, pairs, -1)
+            moves = readout.errors(table, seen.mean(axis=0) / shots)
+            for clbit, move in zip(clbits, moves, strict=True):
+                errors[clbit] += move
+            table = readout.correct(table)
+        scores = table[np.arange(len(table))[:, None], outcomes[..., number]]
+        total, low, high = total + scores, low + table.min(), high + table.max()
+        means[:, number] = np.vecdot(frequencies, scores)
+        squares[:, number] = np.vecdot(frequencies, scores**2)
+    variance = float(sum(error @ error for error in errors.values()))
+    local = Means.over_pairs(means, squares, shots)
+    return Part(means.sum(axis=1), np.vecdot(frequencies, total**2), low, high, local, variance)
 
 
 def joined(by_pub: list[list[Part]], shots: int) -> Scores:
-    """Every point is measured on all tiles alike, so a difference between two points is that of
-    the tiles' mean cost, however unlike the tiles are."""
-    parts = [part for each in by_pub for part in each]
-    by_site = None
-    if sites := [part.by_site for part in parts if part.by_site]:
-        means, variances = np.mean(sites, axis=0)
-        by_site = BySite(means, variances / len(parts))
+    """Join the parts of a term's pubs, which hold different pairs, each with a part for each tile.
+
+    Every point is measured on all tiles alike, so a difference between two points is that of
+    the tiles' mean cost, however unlike the tiles are.
+    """
+    parts = [part for tiles in by_pub for part in tiles]
+    values, variances = np.mean([part.local for part in parts], axis=0)
     return Scores(
-        np.hstack([np.mean([part.mean for part in each], axis=0) for each in by_pub]),
-        np.hstack([np.mean([part.square for part in each], axis=0) for each in by_pub]),
+        np.hstack([np.mean([part.mean for part in tiles], axis=0) for tiles in by_pub]),
+        np.hstack([np.mean([part.square for part in tiles], axis=0) for tiles in by_pub]),
         shots * len(by_pub[0]),
         low=min(part.low for part in parts),
         high=max(part.high for part in parts),
+        local=Means(values, variances / len(parts)),
         calibration_variance=sum(part.calibration_variance for part in parts) / len(parts) ** 2,
-        by_site=by_site,
     )
 
 
-def _from_sites(
-    pub: Pub, scores: np.ndarray, counts: np.ndarray, calibration: np.ndarray | None, repeats: int
-) -> Part:
-    """Each shot is summed over its sites, so the error bar holds their correlations."""
-    points, pairs = len(pub.by_point), len(pub.by_pair)
-    outcomes = counts.reshape(points, pairs, -1, len(pub.sites))
-    total, low, high = np.zeros(outcomes.shape[:3]), 0.0, 0.0
-    means, squares = np.empty((2, points, len(pub.sites), pairs))
-    # Sites that share a clbit share the error of its calibration.
-    errors: dict[int, np.ndarray] = defaultdict(lambda: np.zeros(2))
-    for site, clbits in enumerate(pub.sites):
-        size, own = 2 ** len(clbits), outcomes[..., site]
-        table = np.broadcast_to(scores[site, :, :size], (pairs, size))
-        if calibration is not None:
-            readout = Readout.of(_counted(calibration[:, site :: len(pub.sites)], size))
-            seen = _counted(own[:repeats].swapaxes(0, 1).reshape(pairs, -1), size)
-            moves = readout.errors(table, seen / seen.sum(axis=1, keepdims=True))
-            for clbit, each in zip(clbits, moves, strict=True):
-                errors[clbit] += each
-            table = readout.correct(table)
-        shots = table[np.arange(pairs)[:, None], own]
-        total, low, high = total + shots, low + table.min(), high + table.max()
-        means[:, site], squares[:, site] = shots.mean(axis=2), (shots**2).mean(axis=2)
-    variance = float(sum(each @ each for each in errors.values()))
-    by_site = BySite.of(means, squares, total.shape[2])
-    return Part(total.mean(axis=2), (total**2).mean(axis=2), low, high, variance, by_site)
+def _distinct_shots(pub: Pub, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
+    """Read either form of counts `[point, pair, ...]` as some kinds of shot with their shares.
+
+    Return the outcomes `[..., kind, local measurement]`, the shares `[..., kind]`, and the shots.
+    """
+    if pub.lists_shots:
+        shots = counts.shape[2]
+        return counts, np.full(shots, 1 / shots), shots
+    shots = int(counts[0, 0].sum())
+    return np.arange(counts.shape[2])[:, None], counts / shots, shots
 
 
-def _counted(outcomes: np.ndarray, size: int) -> np.ndarray:
-    return np.array([np.bincount(row, minlength=size) for row in outcomes])
+def _marginal(pub: Pub, counts: np.ndarray, number: int) -> np.ndarray:
+    """Return the histogram of one local measurement for each binding."""
+    if not pub.lists_shots:
+        return counts
+    return histogram(counts[..., number], 2 ** len(pub.measurements[number]))

@@ -1,1 +1,1 @@
-"""Perceptron templates, state preparation and the two subroutines. Nothing runs here."""
+"""The circuits that measure a cost: what each measures, and how it is built. None runs here."""

@@ -1,4 +1,4 @@
-"""State preparation with fixed gates, so that one circuit serves every pair.
+"""State preparation with fixed gates and free angles, so that one circuit serves every pair.
 
 A vector is prepared from its Schmidt decomposition (Plesch and Brukner, arXiv:1003.5760). A
 density matrix is prepared as a purification, on twice as many qubits.
@@ -6,78 +6,90 @@ density matrix is prepared as a purification, on twice as many qubits.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import count as counter
+from typing import Self
 
 import numpy as np
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Parameter
 
-from qnn_qiskit.model.ansatze import _shannon as shannon
-from qnn_qiskit.model.architecture import Architecture
-from qnn_qiskit.model.conversion import MOST_DENSE_QUBITS
-from qnn_qiskit.model.states import ProductStates, States
+from qnn_qiskit.data.states import ProductStates, States
+from qnn_qiskit.gates import synthesis
+from qnn_qiskit.gates.gate import Free, Gate
+from qnn_qiskit.gates.sequence import GateSequence
 
 
 @dataclass(frozen=True, eq=False)
 class Preparation:
-    """How a state is made on the first `width` of `qubits` qubits: template, then black box."""
+    """How a state is made on the first `width` qubits: our gates, and then a user's black box."""
 
     width: int
-    #: The template's qubits: 0 where the black box starts from |0…0⟩.
-    template: int
+    #: The qubits of our gates: `width` for a vector, twice that for a density matrix, and 0 where
+    #: the black box starts from |0…0⟩.
+    prepared: int
     black_box: QuantumCircuit | None = None
-    #: Whether the template prepares each qubit on its own.
+    #: Whether the state is a product, so that each qubit is prepared on its own.
     by_qubit: bool = False
+    #: Gates to use in place of ours.
+    gates: GateSequence | None = None
 
     @classmethod
-    def of(cls, states: States, row: int, by_qubit: bool = False) -> "Preparation":
-        """With `by_qubit`, products are found among amplitudes too, and need no two-qubit gate."""
-        states = states.by_qubit if by_qubit or states.is_wide else states
+    def of(cls, states: States, row: int, find_products: bool = False) -> Self:
+        """Return the preparation of one of these states, whose gates serve all of them.
+
+        With `find_products`, amplitudes that are products need no two-qubit gate either.
+        """
+        states = states.by_qubit if find_products or not states.has_amplitudes else states
         width = states.width
         if isinstance(states, ProductStates):
             return cls(width, width, states.circuit(row), by_qubit=True)
-        template = 0 if states.arrays is None else width * (states.arrays.ndim - 1)
-        return cls(width, template, states.circuit(row))
-
-    @classmethod
-    def of_any(cls, width: int, shape: Architecture) -> "Preparation":
-        """For pure states that need not exist."""
-        return cls(width, width, by_qubit=shape.assumes_products and width > MOST_DENSE_QUBITS)
+        prepared = 0 if states.arrays is None else width * (states.arrays.ndim - 1)
+        return cls(width, prepared, states.circuit(row))
 
     def angles(self, states: States) -> np.ndarray:
+        """Return the angles of `circuit` for each state, as `[state, angle]`."""
         return preparation_angles(states.by_qubit if self.by_qubit else states)
 
     @property
     def qubits(self) -> int:
-        return max(self.width, self.template)
+        return max(self.width, self.prepared)
 
     @property
     def angle_count(self) -> int:
+        if self.gates:
+            return self.gates.parameter_count
         if self.by_qubit:
             return self.width * _angle_count(1)
-        return _angle_count(self.template) if self.template else 0
+        return _angle_count(self.prepared) if self.prepared else 0
 
     @property
     def two_qubit_gates(self) -> int:
-        count = 0 if self.by_qubit else _cx_count(self.template)
+        if self.gates:
+            return self.gates.two_qubit_gates
+        count = 0 if self.by_qubit else _cx_count(self.prepared)
         if self.black_box is not None:
             plain = transpile(self.black_box, basis_gates=["u", "cx"], optimization_level=0)
             count += plain.count_ops().get("cx", 0)
         return count
 
     def circuit(self, angles: Sequence[Parameter]) -> QuantumCircuit:
-        circuit = QuantumCircuit(self.qubits)
-        qubits, remaining = range(self.template), iter(angles)
-        for part in (
-            [[qubit] for qubit in qubits] if self.by_qubit else [list(qubits)] * bool(qubits)
-        ):
-            _append_vector(circuit, part, remaining)
+        """Build the circuit, with these `angle_count` parameters."""
+        circuit, qubits, free = (
+            QuantumCircuit(self.qubits),
+            range(self.prepared),
+            map(Free, counter()),
+        )
+        factors = [[qubit] for qubit in qubits] if self.by_qubit or not qubits else [list(qubits)]
+        usual = (gate for factor in factors for gate in _any_vector(factor, free))
+        gates = self.gates or GateSequence(self.qubits, tuple(usual))
+        gates.append_to(circuit, range(self.qubits), angles)
         if self.black_box is not None:
             circuit.compose(self.black_box, range(self.width), inplace=True)
         return circuit
 
 
 def preparation_angles(states: States) -> np.ndarray:
-    """The template's angles, a row for each state. Black boxes are not looked into."""
+    """Return the angles that prepare each state, a row each. Black boxes are not looked into."""
     if states.arrays is None:
         return np.zeros((len(states), 0))
     if isinstance(states, ProductStates):
@@ -93,31 +105,30 @@ def _angle_count(qubits: int) -> int:
     if qubits == 1:
         return 2
     low = qubits // 2
-    return _angle_count(low) + shannon.angle_count(low) + shannon.angle_count(qubits - low)
+    return _angle_count(low) + synthesis.angle_count(low) + synthesis.angle_count(qubits - low)
 
 
 def _cx_count(qubits: int) -> int:
     if qubits <= 1:
         return 0
     low = qubits // 2
-    return _cx_count(low) + low + shannon.cx_count(low) + shannon.cx_count(qubits - low)
+    return _cx_count(low) + low + synthesis.cx_count(low) + synthesis.cx_count(qubits - low)
 
 
-def _append_vector(
-    circuit: QuantumCircuit, qubits: Sequence[int], angles: Iterator[Parameter]
-) -> None:
+def _any_vector(qubits: Sequence[int], angles: Iterator[Free]) -> Iterator[Gate]:
+    """Yield gates that can make any state of these qubits from |0…0⟩."""
     if len(qubits) == 1:
-        circuit.u(next(angles), next(angles), 0, qubits[0])
+        yield Gate("u", (qubits[0],), (next(angles), next(angles), 0.0))
         return
     low, high = qubits[: len(qubits) // 2], qubits[len(qubits) // 2 :]
-    _append_vector(circuit, low, angles)
-    for control, target in zip(low, high, strict=False):
-        circuit.cx(control, target)
-    shannon.append_unitary(circuit, low, angles)
-    shannon.append_unitary(circuit, high, angles)
+    yield from _any_vector(low, angles)
+    yield from (Gate("cx", pair) for pair in zip(low, high, strict=False))
+    yield from synthesis.any_unitary(low, angles)
+    yield from synthesis.any_unitary(high, angles)
 
 
 def _vector_angles(vectors: np.ndarray) -> np.ndarray:
+    """Return the angles of `_any_vector` for each row of `vectors`."""
     count, size = vectors.shape
     if size == 2:
         zero, one = vectors.T
@@ -126,7 +137,7 @@ def _vector_angles(vectors: np.ndarray) -> np.ndarray:
     high, weights, low = np.linalg.svd(vectors.reshape(count, -1, low_size).astype(complex))
     parts = [
         _vector_angles(weights),
-        shannon.unitary_angles(low.swapaxes(1, 2)),
-        shannon.unitary_angles(high),
+        synthesis.unitary_angles(low.swapaxes(1, 2)),
+        synthesis.unitary_angles(high),
     ]
     return np.concatenate(parts, axis=1)

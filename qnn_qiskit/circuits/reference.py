@@ -1,21 +1,22 @@
-"""The circuits that the repository shows in `circuits/`."""
+"""The circuits that the repository shows in its folder `circuits/`."""
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import ParameterVector
 
-from qnn_qiskit.circuits.cost import CostCircuit, layers_circuit
-from qnn_qiskit.circuits.fidelity import append_swap_test
+from qnn_qiskit.circuits.builder import TermCircuit, layers_circuit
+from qnn_qiskit.circuits.fidelity_tests import append_swap_test
 from qnn_qiskit.circuits.layers import angle_count
-from qnn_qiskit.model.ansatze import _shannon as shannon
-from qnn_qiskit.model.architecture import Architecture
+from qnn_qiskit.circuits.term import overlap
+from qnn_qiskit.gates.synthesis import unitary_gates
+from qnn_qiskit.network.architecture import Architecture
 
 
 def reference_circuits() -> dict[str, tuple[QuantumCircuit, QuantumCircuit]]:
-    """By name, the parameterised circuit and the circuit that its picture shows."""
+    """Return by name each parameterised circuit, and the circuit that its picture shows."""
     swap_test = QuantumCircuit(5, 1)
-    append_swap_test(swap_test, 4, [0, 1], [2, 3])
-    perceptron = QuantumCircuit(3)
-    shannon.append_unitary(perceptron, range(3), iter(ParameterVector("a", shannon.angle_count(3))))
+    append_swap_test(swap_test, 4, [0, 1], [2, 3], 0)
+    perceptron, gates = QuantumCircuit(3), unitary_gates(3)
+    gates.append_to(perceptron, range(3), ParameterVector("a", gates.parameter_count))
     compact, canonical = _layers("2-1", "compact"), _layers("2-2", "canonical")
     return {
         "subroutine-1": (swap_test, swap_test),
@@ -31,10 +32,11 @@ def reference_circuits() -> dict[str, tuple[QuantumCircuit, QuantumCircuit]]:
 
 
 def _layers(widths: str, ansatz: str = "general") -> QuantumCircuit:
-    shape = Architecture.of(widths, ansatz)
-    return layers_circuit(shape, iter(ParameterVector("a", angle_count(shape))))
+    architecture = Architecture.of(widths, ansatz)
+    return layers_circuit(architecture, iter(ParameterVector("a", angle_count(architecture))))
 
 
-def _cost(widths: str, fidelity: str) -> tuple[QuantumCircuit, QuantumCircuit]:
-    cost = CostCircuit.of(Architecture.of(widths), fidelity=fidelity)
-    return cost.build(), cost.build(boxes=True)
+def _cost(widths: str, test: str) -> tuple[QuantumCircuit, QuantumCircuit]:
+    architecture = Architecture.of(widths)
+    source = TermCircuit.of(architecture, overlap(architecture.widths[-1], test))
+    return source.build(), source.build(boxes=True)

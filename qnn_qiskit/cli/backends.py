@@ -20,12 +20,13 @@ def backends(
     as_json: Json = False,
 ) -> None:
     """List IBM's devices with their queue and reset support."""
+    from qnn_qiskit.backends.fake.sampler import fakes
     from qnn_qiskit.backends.ibm.credentials import find_credentials
     from qnn_qiskit.backends.ibm.devices import Listing, listings
     from qnn_qiskit.backends.ibm.service import Service
-    from qnn_qiskit.backends.simulators.fake import fakes
-    from qnn_qiskit.circuits.cost import CostCircuit
-    from qnn_qiskit.model.architecture import Architecture
+    from qnn_qiskit.circuits.builder import TermCircuit
+    from qnn_qiskit.circuits.term import overlap
+    from qnn_qiskit.network.architecture import Architecture
 
     architecture = Architecture.of(widths) if widths else None
     if fake:
@@ -38,7 +39,8 @@ def backends(
     for device in sorted(devices, key=lambda listing: (-listing.qubits, listing.name)):
         row = asdict(device) | {"name": device.name.replace("_", ":", 1)}
         if architecture:
-            needed = CostCircuit.of(architecture, resets=device.reset).counts.qubits
+            term = overlap(architecture.widths[-1], "swap")
+            needed = TermCircuit.of(architecture, term, resets=device.reset).counts.qubits
             row |= {"qubits_needed": needed, "fits": needed <= device.qubits}
         rows.append(row)
     if as_json:

@@ -2,13 +2,15 @@
 
 from qnn_qiskit.costs import COSTS
 from qnn_qiskit.costs._interface import Cost, Refusal
+from qnn_qiskit.data.states import States
+from qnn_qiskit.data.targets import Targets
 from qnn_qiskit.errors import InputError, notice
-from qnn_qiskit.model.states import States
-from qnn_qiskit.model.targets import Targets
 
 
-def chosen_cost(name: str, targets: Targets | None, fidelity: str, takes_shots: bool) -> Cost:
-    """`auto` is the first of the targets' usual costs that is not refused."""
+def chosen_cost(name: str, targets: Targets | None, test: str, takes_shots: bool) -> Cost:
+    """Return the cost of this name, or refuse it.
+
+    `auto` is the first of the targets' usual costs that is not refused."""
     kind = States if targets is None else type(targets)
     refused: Refusal | None = None
     usual = kind.usual_costs if targets is None else targets.costs_to_try()
@@ -18,7 +20,7 @@ def chosen_cost(name: str, targets: Targets | None, fidelity: str, takes_shots: 
                 f"The {cost.name} cost needs {cost.targets.what} as targets, and these pairs have "
                 f"{kind.what}."
             )
-        if refusal := cost.refusal(targets, fidelity, takes_shots):
+        if refusal := cost.refusal(targets, test, takes_shots):
             refused = refusal
             continue
         if refused:

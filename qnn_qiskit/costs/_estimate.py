@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qnn_qiskit.costs._measurement import Measurement, Term
-from qnn_qiskit.model.scores import Pooled, Scores, z_score
+from qnn_qiskit.circuits.term import Term
+from qnn_qiskit.costs._measurement import Measurement
+from qnn_qiskit.costs._scores import Pooled, Scores, z_score
 
 
 class _Spread(NamedTuple):
@@ -35,6 +36,8 @@ class Estimate:
     jobs: int = 0
     qpu_seconds: float = 0.0
     _spread: _Spread | None = field(default=None, repr=False)
+    #: What computed it, such as "exact", "aer-shots" or "ibm".
+    computed_by: tuple[str, ...] = ("exact",)
 
     def interval(self, confidence: float = 0.95) -> tuple[float, float]:
         """Agresti and Coull's confidence interval, which holds near 1 and at few shots."""
@@ -48,19 +51,20 @@ class Estimate:
     def summary(self) -> dict[str, Any]:
         """The object that `qnn evaluate --json` prints."""
         public = {key: value for key, value in vars(self).items() if key != "_spread"}
-        return public | {"interval": list(self.interval())}
+        return public | {"computed_by": list(self.computed_by), "interval": list(self.interval())}
 
     def __str__(self) -> str:
         return shown(4, self.value, self.std_error) if self._spread else shown(6, self.value)
 
 
 def shown(places: int, *numbers: float | None, between: str = " ± ") -> str:
-    """Costs as text. An observable in small units would lose all its digits to fixed places."""
-    small = 0 < max(abs(each or 0) for each in numbers) < 1e-3
-    return between.join(f"{each:.{places}{'e' if small else 'f'}}" for each in numbers)
+    """Write costs as text. An observable in small units would lose all its digits to fixed places."""
+    small = 0 < max(abs(number or 0) for number in numbers) < 1e-3
+    return between.join(f"{number:.{places}{'e' if small else 'f'}}" for number in numbers)
 
 
 def estimate_of(measurement: Measurement, scores: dict[Term, Scores], repeats: int) -> Estimate:
+    """Return the cost of the current network, which the first `repeats` points measured."""
     means = (term.weight * scores[term].mean[:repeats].mean() for term in measurement.terms)
     value = measurement.constant + sum(means)
     terms = tuple((term.weight, scores[term].pooled(repeats)) for term in measurement.terms)

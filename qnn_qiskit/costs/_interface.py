@@ -1,30 +1,38 @@
-"""What the package asks of a cost: its exact value and slope, and how circuits measure it."""
+"""What the package asks of a cost: its exact value, and the circuits that measure it.
+
+A new cost is one file in this folder, with a subclass of `Cost` that defines `name`, `of_outputs`
+and `measurement`, and an instance of it called `CHOICE`. `hilbert_schmidt.py` is a short example.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
-from functools import lru_cache, reduce
-from operator import add
+from functools import lru_cache
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from qnn_qiskit.costs._measurement import Measurement
-from qnn_qiskit.costs._sites import cones_of
-from qnn_qiskit.errors import InputError
-from qnn_qiskit.exact.passes import ALL, ForwardPass, Rows, slopes_of
-from qnn_qiskit.model.architecture import Architecture
-from qnn_qiskit.model.network import Network
-from qnn_qiskit.model.pairs import Pairs
-from qnn_qiskit.model.states import States
-from qnn_qiskit.model.targets import Targets
+from qnn_qiskit.data.pairs import Pairs
+from qnn_qiskit.data.states import States
+from qnn_qiskit.data.targets import Targets
+from qnn_qiskit.network.architecture import Architecture
+from qnn_qiskit.network.network import Network
+from qnn_qiskit.simulation.choice import engine_for, suits_light_cones
+from qnn_qiskit.simulation.engine import Engine, Rows
+from qnn_qiskit.simulation.light_cones import LightConeEngine
 
 
 class Refusal(NamedTuple):
+    """Why a cost cannot be had, and what to do instead, as two sentences."""
+
     reason: str
     remedy: str
 
 
 class Cost(ABC):
+    """A function of the network's outputs that training improves."""
+
+    #: The value of `--cost`, which is the file's name with - for _.
     name: ClassVar[str]
     #: For a notice.
     formula: ClassVar[str] = ""
@@ -33,80 +41,77 @@ class Cost(ABC):
     #: The kind of targets that it compares the outputs with.
     targets: ClassVar[type[Targets]] = States
 
+    # What a cost must define. The two must describe the same function.
+
     @abstractmethod
     def of_outputs(self, outputs: np.ndarray, targets: Any, rows: Rows) -> tuple[float, np.ndarray]:
-        """The mean cost of these pairs' outputs, and each pair's derivative by its ρ."""
+        """Return the mean cost of these outputs, and each pair's derivative by its output.
+
+        `outputs` are density matrices `[pair, row, column]`, for these `rows` of the `targets`.
+        Pair x's derivative is the Hermitian σ_x with dC_x = tr(σ_x dρ_x), where C_x is that
+        pair's own cost, before the mean is taken.
+        """
 
     @abstractmethod
-    def measurement(self, targets: Any, fidelity: str) -> Measurement:
-        """`targets` is None in a forecast for pure states that need not exist. `fidelity` names
-        the circuit that compares two states."""
+    def measurement(self, architecture: Architecture, pairs: Any, test: str) -> Measurement:
+        """Return the terms whose circuits measure the cost.
 
-    def by_sites(self, shape: Architecture, targets: Any, fidelity: str) -> Measurement | None:
-        """The same from `Sites`, if it has such a form. Only then can it serve a wide network."""
+        `test` names the fidelity test, for terms that compare two states. `pairs` is None in a
+        forecast for pure states that need not exist.
+        """
+
+    # What a cost may define
+
+    def refusal(self, targets: Any, test: str, takes_shots: bool) -> Refusal | None:
+        """Say why it cannot be had with this test, or from shots, for targets of its own kind."""
         return None
-
-    def cones_for(
-        self, shape: Architecture, pairs: Pairs | None, fidelity: str = "inversion"
-    ) -> Measurement | None:
-        """`by_sites`, where light cones are the way to simulate this."""
-        return _by_cones(self, shape, pairs, fidelity) if shape.is_wide else None
-
-    def check_size(self, shape: Architecture, pairs: Pairs) -> None:
-        """Refuse what no engine can hold, before anything is paid for."""
-        if not (measurement := self.cones_for(shape, pairs)):
-            shape.check_dense(f"The {self.name} cost")
-        for term in measurement.terms if measurement else ():
-            cones_of(term, shape, pairs)
-
-    def refusal(self, targets: Any, fidelity: str, takes_shots: bool) -> Refusal | None:
-        """Why it cannot be had in this way, for targets of its own kind."""
-        return None
-
-    def value(self, network: Network, pairs: Pairs) -> float:
-        shape = network.architecture
-        if measurement := self.cones_for(shape, pairs):
-            each = (cones_of(term, shape, pairs) for term in measurement.terms)
-            sums = (cones.values(network, np.arange(len(pairs))).sum(axis=0) for cones in each)
-            return measurement.constant + float(np.mean(sum(sums)))
-        outputs = ForwardPass(network, pairs.inputs.matrices).outputs
-        return float(self.of_outputs(outputs, pairs.targets, ALL)[0])
-
-    def value_and_slopes(
-        self, network: Network, pairs: Pairs, rows: Rows = ALL
-    ) -> tuple[float, list[np.ndarray]]:
-        """The cost, and for each perceptron the Γ with dC = 2 Re tr(dU† Γ)."""
-        shape = network.architecture
-        if measurement := self.cones_for(shape, pairs):
-            each = (cones_of(term, shape, pairs) for term in measurement.terms)
-            found = [cones.total_and_slopes(network, np.arange(len(pairs))[rows]) for cones in each]
-            totals, slopes = zip(*found, strict=True)
-            summed = [reduce(add, each) for each in zip(*slopes, strict=True)]
-            return measurement.constant + float(sum(totals)), summed
-        forward = ForwardPass(network, pairs.inputs.matrices[rows])
-        value, observables = self.of_outputs(forward.outputs, pairs.targets, rows)
-        return float(value), slopes_of(forward, observables / len(observables))
 
     def test_fidelity(self, network: Network, pairs: Pairs) -> float | None:
-        """What unseen pairs are scored by, from 0 to 1."""
+        """Score unseen pairs, from 0 to 1. Return None if the cost has no such score."""
         return self.value(network, pairs)
 
     def accuracy(self, network: Network, pairs: Pairs) -> float | None:
-        """The share of pairs that are put in the right class, where there are classes."""
+        """Return the share of pairs that are put in the right class, where there are classes."""
         return None
+
+    def attainable(self, measurement: Measurement, targets: Any) -> tuple[float, float] | None:
+        """Return the worst and the best cost that any output gives, or None if they are unknown.
+
+        They are part of the answer. So they serve only to warn of a stall, or of a `target` that
+        is out of reach, and never steer a step.
+        """
+        return measurement.worst, measurement.best
+
+    # What follows from those
+
+    def engine(self, architecture: Architecture, pairs: Pairs) -> Engine:
+        """Return the engine that computes the cost exactly. Refuse what none can hold."""
+        return _engine(self, architecture, pairs)
+
+    def value(self, network: Network, pairs: Pairs) -> float:
+        """Compute the cost exactly."""
+        return self.engine(network.architecture, pairs).value(network)
+
+    def planned(self, architecture: Architecture, pairs: Pairs | None, test: str) -> Measurement:
+        """Return `measurement` in the form that suits the engine which will simulate it."""
+        measurement = self.measurement(architecture, pairs, test)
+        by_cones = suits_light_cones(architecture, pairs, measurement.terms)
+        if by_cones and pairs is not None and not architecture.too_large:
+            by_cones = isinstance(self.engine(architecture, pairs), LightConeEngine)
+        if by_cones:
+            return replace(measurement, by_cones=True)
+        terms = (term.joined() if term.bases else term for term in measurement.terms)
+        return replace(measurement, terms=tuple(terms))
 
 
 @lru_cache(maxsize=8)
-def _by_cones(
-    cost: Cost, shape: Architecture, pairs: Pairs | None, fidelity: str
-) -> Measurement | None:
-    measurement = cost.by_sites(shape, pairs.targets if pairs else None, fidelity)
-    if measurement is None:
-        return None
-    try:
-        for term in measurement.terms if pairs and not shape.too_large else ():
-            cones_of(term, shape, pairs)
-    except InputError:
-        # A deep cone can be too large where the whole layer is not.
-        return None
-    return replace(measurement, by_cones=True)
+def _engine(cost: Cost, architecture: Architecture, pairs: Pairs) -> Engine:
+    """Kept, since a run asks for the same at every step, and light cones take time to find."""
+
+    def of_outputs(outputs: np.ndarray, rows: Rows) -> tuple[float, np.ndarray]:
+        return cost.of_outputs(outputs, pairs.targets, rows)
+
+    # Exact values are the same for every test, and any pure target can be undone.
+    measurement = cost.measurement(architecture, pairs, "inversion")
+    terms, what = measurement.terms, f"The {cost.name} cost"
+    return engine_for(architecture, pairs, terms, measurement.constant, of_outputs, what)

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from qnn_qiskit.circuits.term import overlap
 from qnn_qiskit.costs._interface import Cost, Refusal
 from qnn_qiskit.costs._measurement import Measurement
-from qnn_qiskit.costs._overlap import Overlap
-from qnn_qiskit.costs._site_overlaps import WholeOverlap
-from qnn_qiskit.exact.passes import Rows
-from qnn_qiskit.model.architecture import Architecture
-from qnn_qiskit.model.states import States
+from qnn_qiskit.data.pairs import Pairs
+from qnn_qiskit.data.states import States
+from qnn_qiskit.network.architecture import Architecture
+from qnn_qiskit.simulation.engine import Rows
 
 # Eigenvalues below this are rounding noise, whose square root would be far larger.
 _ZERO = 1e-14
@@ -32,18 +32,12 @@ class Fidelity(Cost):
         frame = roots @ basis
         return np.mean(traces**2), frame * scales[:, None, :] @ frame.conj().swapaxes(1, 2)
 
-    def measurement(self, targets: States | None, fidelity: str) -> Measurement:
-        return Measurement(self.name, (Overlap(1, 1.0, fidelity),))
+    def measurement(
+        self, architecture: Architecture, pairs: Pairs | None, test: str
+    ) -> Measurement:
+        return Measurement(self.name, (overlap(architecture.widths[-1], test),))
 
-    def by_sites(
-        self, shape: Architecture, targets: States | None, fidelity: str
-    ) -> Measurement | None:
-        """Networks that format version 1 could hold keep their circuits and their numbers."""
-        if not (shape.local or shape.too_large) or (targets is not None and not targets.pure):
-            return None
-        return Measurement(self.name, (WholeOverlap(fidelity),))
-
-    def refusal(self, targets: States | None, fidelity: str, takes_shots: bool) -> Refusal | None:
+    def refusal(self, targets: States | None, test: str, takes_shots: bool) -> Refusal | None:
         if takes_shots and targets is not None and not targets.pure:
             return Refusal(
                 "The targets are mixed, and a swap test then measures tr(ρσ), not the fidelity.",

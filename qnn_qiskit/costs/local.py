@@ -8,12 +8,14 @@ from functools import lru_cache
 
 import numpy as np
 
+from qnn_qiskit.circuits.term import qubit_overlaps
 from qnn_qiskit.costs._interface import Cost, Refusal
 from qnn_qiskit.costs._measurement import Measurement
-from qnn_qiskit.costs._site_overlaps import DenseQubitOverlaps, QubitOverlaps, on_whole_layer
-from qnn_qiskit.exact.passes import Rows
-from qnn_qiskit.model.architecture import Architecture
-from qnn_qiskit.model.states import ProductStates, States
+from qnn_qiskit.data.pairs import Pairs, target_states
+from qnn_qiskit.data.states import ProductStates, States
+from qnn_qiskit.network.architecture import Architecture
+from qnn_qiskit.simulation.dense import qubit_targets
+from qnn_qiskit.simulation.engine import Rows
 
 
 class Local(Cost):
@@ -26,13 +28,13 @@ class Local(Cost):
         sigmas = _observables(targets)[rows]
         return np.vdot(sigmas, outputs).real / len(sigmas), sigmas
 
-    def measurement(self, targets: States | None, fidelity: str) -> Measurement:
-        return Measurement(self.name, (DenseQubitOverlaps(targets, fidelity),))
+    def measurement(
+        self, architecture: Architecture, pairs: Pairs | None, test: str
+    ) -> Measurement:
+        targets = None if pairs is None else target_states(pairs)
+        return Measurement(self.name, (qubit_overlaps(architecture.widths[-1], test, targets),))
 
-    def by_sites(self, shape: Architecture, targets: States | None, fidelity: str) -> Measurement:
-        return Measurement(self.name, (QubitOverlaps(targets, fidelity),))
-
-    def refusal(self, targets: States | None, fidelity: str, takes_shots: bool) -> Refusal | None:
+    def refusal(self, targets: States | None, test: str, takes_shots: bool) -> Refusal | None:
         if targets is None:
             return None
         states = targets.by_qubit
@@ -42,8 +44,8 @@ class Local(Cost):
                 "act on those, and these targets are entangled or mixed.",
                 "Give them as circuits, or use another --cost.",
             )
-        entangling = any(each.num_nonlocal_gates() for each in states.circuits)
-        if takes_shots and entangling and fidelity != "inversion":
+        entangling = any(circuit.num_nonlocal_gates() for circuit in states.circuits)
+        if takes_shots and entangling and test != "inversion":
             return Refusal(
                 "One-qubit swap tests need product targets, and these come from a circuit that "
                 "entangles.",
@@ -54,7 +56,7 @@ class Local(Cost):
 
 @lru_cache(maxsize=2)
 def _observables(targets: States) -> np.ndarray:
-    return on_whole_layer(targets, list(range(targets.width)))
+    return qubit_targets(targets, list(range(targets.width))) / targets.width
 
 
 CHOICE = Local()

@@ -4,8 +4,8 @@ from qiskit import QuantumCircuit
 
 from qnn_qiskit.backends.compiled import built
 from qnn_qiskit.backends.devices.device import Device
-from qnn_qiskit.backends.simulators.fake import fake_backend
-from qnn_qiskit.circuits.cost import layers_circuit, network_circuit
+from qnn_qiskit.backends.fake.sampler import fake_backend
+from qnn_qiskit.circuits.builder import TermCircuit, layers_circuit, network_circuit
 from qnn_qiskit.errors import InputError, notice
 from qnn_qiskit.experiments.experiment import Experiment
 from qnn_qiskit.experiments.runs import read_task
@@ -36,11 +36,10 @@ def circuit_of(
     [term, *others] = measurement.terms
     if others:
         notice(f"This is the first of the {len(others) + 1} circuits that measure the cost.")
-    pairs = term.pairs(pairs)
-    cost = term.circuit(architecture, pairs, 0, resets=not device or device.has_reset)
+    cost = TermCircuit.of(architecture, term, pairs, resets=not device or device.has_reset)
     if boxes and not device:
         return cost.build(boxes=True)
     if experiment.tiles != 1:
         notice("This is one copy of the circuit. Each tile runs the same gates on other qubits.")
-    circuit = device.compile(built(term, cost)) if device else cost.build()
+    circuit = device.compile(built(cost, measurement.by_cones)) if device else cost.build()
     return circuit if unbound else cost.bind(circuit, network, pairs)

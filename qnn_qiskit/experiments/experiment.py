@@ -13,7 +13,7 @@ from pydantic import Field, field_validator, model_validator
 
 from qnn_qiskit.backends.options import Options
 from qnn_qiskit.experiments.task_options import Task
-from qnn_qiskit.model.ansatze import ANSATZE
+from qnn_qiskit.network.ansatze import ANSATZE
 from qnn_qiskit.training.settings import CostOptions, Settings
 
 if TYPE_CHECKING:

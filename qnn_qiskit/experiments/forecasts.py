@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from qnn_qiskit.data.pairs import Pairs
 from qnn_qiskit.errors import InputError
 from qnn_qiskit.experiments.experiment import Experiment
 from qnn_qiskit.experiments.layers import layers_architecture
@@ -10,10 +11,9 @@ from qnn_qiskit.experiments.runs import read_task
 from qnn_qiskit.experiments.starts import start_of, starting_network
 from qnn_qiskit.experiments.task_options import SOURCES
 from qnn_qiskit.experiments.tasks import pair_count, task_pairs
-from qnn_qiskit.model.ansatze import ANSATZE
-from qnn_qiskit.model.architecture import Architecture
-from qnn_qiskit.model.network import Network
-from qnn_qiskit.model.pairs import Pairs
+from qnn_qiskit.network.ansatze import ANSATZE
+from qnn_qiskit.network.architecture import Architecture
+from qnn_qiskit.network.network import Network
 from qnn_qiskit.resources.forecast import Forecast, forecast, size_refusal
 from qnn_qiskit.resources.rehearsal import Rehearsal, rehearsal, seed_range
 from qnn_qiskit.training.advice import FITTED

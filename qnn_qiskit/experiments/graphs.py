@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from qnn_qiskit.data.graph import USUAL_GAMMA
+from qnn_qiskit.data.pairs import Pairs
+from qnn_qiskit.data.states import haar_states
 from qnn_qiskit.errors import InputError
 from qnn_qiskit.experiments.experiment import Experiment
 from qnn_qiskit.files.graphs import read_adjacency
-from qnn_qiskit.model.graph import USUAL_GAMMA
-from qnn_qiskit.model.pairs import Pairs
-from qnn_qiskit.model.states import haar_states
 
 # Beer et al., arXiv:2103.10837. The targets are ∝ (last − i)|0⟩ + i|1⟩ for these i, and an edge
 # joins two whose fidelity is at least this.

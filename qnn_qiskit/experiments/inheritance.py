@@ -13,6 +13,8 @@ from typing import Any
 
 from qnn_qiskit import migrations
 from qnn_qiskit.costs import COSTS
+from qnn_qiskit.data.classes import Classes
+from qnn_qiskit.data.pairs import Pairs
 from qnn_qiskit.errors import InputError, notice
 from qnn_qiskit.experiments.experiment import Experiment
 from qnn_qiskit.experiments.task_options import SOURCES, Task
@@ -20,10 +22,8 @@ from qnn_qiskit.experiments.tasks import task_pairs
 from qnn_qiskit.files.observables import is_inline
 from qnn_qiskit.files.source import inline_labels, split
 from qnn_qiskit.files.target_files import read_labels
-from qnn_qiskit.model.architecture import Architecture
-from qnn_qiskit.model.classes import Classes
-from qnn_qiskit.model.network import Network
-from qnn_qiskit.model.pairs import Pairs
+from qnn_qiskit.network.architecture import Architecture
+from qnn_qiskit.network.network import Network
 from qnn_qiskit.training import fingerprint
 from qnn_qiskit.training.folder import SETTINGS_FILE, RunFolder
 

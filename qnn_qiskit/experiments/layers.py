@@ -6,8 +6,9 @@ from pathlib import Path
 from qiskit import QuantumCircuit
 
 from qnn_qiskit.files.source import read_circuits
-from qnn_qiskit.model.architecture import Architecture, parse_widths
-from qnn_qiskit.model.own_layers import architecture_of
+from qnn_qiskit.layers import parse_widths
+from qnn_qiskit.network.architecture import Architecture
+from qnn_qiskit.network.lowering import architecture_of
 
 
 def layers_architecture(sources: list[str], widths: str) -> Architecture:

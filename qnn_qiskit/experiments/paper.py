@@ -8,7 +8,7 @@ from typing import Any
 from qnn_qiskit.experiments.experiment import Experiment
 from qnn_qiskit.experiments.sweep_file import Table
 from qnn_qiskit.experiments.tasks import DEFAULT_TEST_PAIRS
-from qnn_qiskit.model.architecture import Architecture
+from qnn_qiskit.network.architecture import Architecture
 
 
 def paper_values(table: Table, experiment: Experiment, x: Any) -> dict[str, float | None]:

@@ -13,7 +13,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator
 from qnn_qiskit.errors import InputError, notice
 from qnn_qiskit.experiments.sweep_file import Table
 from qnn_qiskit.files.lettering import lettering, literal
-from qnn_qiskit.model.network import Network
+from qnn_qiskit.network.network import Network
 from qnn_qiskit.training.folder import SETTINGS_FILE, SUMMARY_FILE, RunFolder
 from qnn_qiskit.training.overview import learning_curve
 from qnn_qiskit.training.report import CURVE_FILE

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from qnn_qiskit import migrations
+from qnn_qiskit.data.pairs import Pairs
 from qnn_qiskit.errors import InputError, notice
 from qnn_qiskit.experiments.experiment import Experiment
 from qnn_qiskit.experiments.inheritance import (
@@ -19,9 +20,8 @@ from qnn_qiskit.experiments.inheritance import (
 )
 from qnn_qiskit.experiments.starts import starting_network
 from qnn_qiskit.experiments.tasks import task_pairs
-from qnn_qiskit.model.architecture import Architecture
-from qnn_qiskit.model.network import Network
-from qnn_qiskit.model.pairs import Pairs
+from qnn_qiskit.network.architecture import Architecture
+from qnn_qiskit.network.network import Network
 from qnn_qiskit.training.evaluate import evaluation_identity
 from qnn_qiskit.training.folder import Identity, RunFolder
 from qnn_qiskit.training.run import Run

@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from qnn_qiskit.data.pairs import Pairs
+from qnn_qiskit.data.sequences import Sequences
+from qnn_qiskit.data.states import States, haar_states
 from qnn_qiskit.errors import InputError
 from qnn_qiskit.experiments.experiment import Experiment
 from qnn_qiskit.files.state_files import read_sequences
-from qnn_qiskit.model.architecture import Architecture
-from qnn_qiskit.model.pairs import Pairs
-from qnn_qiskit.model.sequences import Sequences
-from qnn_qiskit.model.states import States, haar_states
+from qnn_qiskit.network.architecture import Architecture
 
 DEFAULT_LENGTH = 20
 DEFAULT_TEST_SEQUENCES = 20

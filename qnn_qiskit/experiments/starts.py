@@ -3,9 +3,10 @@
 from qnn_qiskit.errors import InputError
 from qnn_qiskit.experiments.experiment import Experiment
 from qnn_qiskit.experiments.layers import layers_architecture
-from qnn_qiskit.model.architecture import Architecture, parse_widths
-from qnn_qiskit.model.network import STARTS, Network
-from qnn_qiskit.model.own_layers import values_and_weights
+from qnn_qiskit.layers import parse_widths
+from qnn_qiskit.network.architecture import Architecture
+from qnn_qiskit.network.lowering import values_and_weights
+from qnn_qiskit.network.network import STARTS, Network
 
 _SHALLOW_LAYERS = 2
 

@@ -12,15 +12,16 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from qnn_qiskit.backends.simulators.cores import local_cores
+from qnn_qiskit.cores import local_cores
 from qnn_qiskit.costs import COSTS
+from qnn_qiskit.data.pairs import Pairs
 from qnn_qiskit.errors import InputError, RunStopped
 from qnn_qiskit.experiments.runs import run_of
 from qnn_qiskit.experiments.sweep_file import Point, Sweep
 from qnn_qiskit.experiments.workers import on_dask, on_processes
 from qnn_qiskit.files.stored import read_stored, write_csv, write_stored
-from qnn_qiskit.model.network import Network
-from qnn_qiskit.model.pairs import Pairs
+from qnn_qiskit.network.network import Network
+from qnn_qiskit.training.coordinates import coordinates_for
 from qnn_qiskit.training.evaluate import measure
 from qnn_qiskit.training.folder import SUMMARY_FILE, Identity, RunFolder
 from qnn_qiskit.training.run import Run
@@ -180,9 +181,8 @@ def _record(run: Run, row: Row, network: Network, quantity: str) -> Record:
 
 def gradient_size(network: Network, pairs: Pairs, cost: str) -> float:
     """Return the length of the first perceptron's exact gradient, by Paulis or by angles."""
-    coordinates = network.architecture.ansatz.coordinates("exact")(network.architecture)
-    gradient = coordinates.gradient(network, COSTS[cost].value_and_slopes(network, pairs)[1])
-    return coordinates.length(0, coordinates.split(gradient)[0])
+    _, by_values = COSTS[cost].engine(network.architecture, pairs).value_and_gradient(network)
+    return coordinates_for(network.architecture, "exact").length(0, network, by_values)
 
 
 def summarise(records: list[dict[str, Any]], x: str, y: str) -> list[dict[str, Any]]:

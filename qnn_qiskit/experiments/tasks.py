@@ -8,6 +8,10 @@ import numpy as np
 from qiskit import QuantumCircuit
 from scipy.stats import unitary_group
 
+from qnn_qiskit.data.classes import Classes
+from qnn_qiskit.data.observable import Observable
+from qnn_qiskit.data.pairs import Pairs, target_states
+from qnn_qiskit.data.states import ProductStates, States, check_count, haar_products, haar_states
 from qnn_qiskit.errors import InputError, notice
 from qnn_qiskit.experiments.experiment import Experiment
 from qnn_qiskit.experiments.graphs import authors_graph, given_graph
@@ -15,12 +19,9 @@ from qnn_qiskit.experiments.sequences import sequence_pairs
 from qnn_qiskit.files.observables import read_observable
 from qnn_qiskit.files.state_files import read_states
 from qnn_qiskit.files.target_files import read_channel, read_labels, read_unitary
-from qnn_qiskit.model.architecture import MAX_LAYER_DIMENSION, Architecture
-from qnn_qiskit.model.classes import Classes
-from qnn_qiskit.model.observable import Observable
-from qnn_qiskit.model.pairs import Pairs, target_states
-from qnn_qiskit.model.seeds import stream
-from qnn_qiskit.model.states import ProductStates, States, check_count, haar_products, haar_states
+from qnn_qiskit.layers import MAX_LAYER_DIMENSION
+from qnn_qiskit.network.architecture import Architecture
+from qnn_qiskit.seeds import stream
 
 DEFAULT_TEST_PAIRS = 100
 MOST_DEFAULT_PAIRS = 100

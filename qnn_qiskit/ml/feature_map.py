@@ -6,38 +6,22 @@ gradient by the inputs, whatever expressions the circuit holds.
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit import CircuitInstruction, Gate, Parameter, ParameterExpression
+from qiskit.circuit import CircuitInstruction, Parameter, ParameterExpression
 from qiskit.exceptions import QiskitError
-from qiskit.quantum_info import Operator, Pauli, Statevector
+from qiskit.quantum_info import Statevector
 from qiskit.transpiler.passes import RemoveBarriers
-from scipy import sparse
 
 from qnn_qiskit.errors import InputError
-from qnn_qiskit.model.ansatze._lowering import formula_of
-from qnn_qiskit.model.formula import Formula
+from qnn_qiskit.gates.gate import Gate
+from qnn_qiskit.gates.sequence import GateSequence
+from qnn_qiskit.network.formula import Formula
+from qnn_qiskit.network.lowering import formula_of
 
-_AXES = {f"r{axis}": Pauli(axis.upper()).to_matrix() for axis in "xyz"}
-_GATES = [*_AXES, "h", "cx"]
-
-
-class _Step(NamedTuple):
-    gate: Gate
-    qubits: list[int]
-    #: Whether its angle depends on the inputs.
-    turns: bool
-    #: On the whole layer: the gate's, or if it turns, that of its axis.
-    matrix: sparse.csr_array
-
-    @classmethod
-    def of(cls, item: CircuitInstruction, qubits: list[int], width: int) -> "_Step":
-        turns = item.is_parameterized()
-        own = _AXES[item.name] if turns else item.matrix
-        whole = Operator(np.eye(2**width)).compose(Operator(own), qubits)
-        return cls(item.operation, qubits, turns, sparse.csr_array(whole.data))
+_GATES = ["rx", "ry", "rz", "h", "cx"]
 
 
 class FeatureMap:
@@ -57,10 +41,8 @@ class FeatureMap:
             raise InputError("input_params must list each parameter of the feature map once.")
         self.width, plain = width, _in_plain_gates(circuit)
         self._expressions = [item.params[0] for item in plain if item.is_parameterized()]
-        self._steps = [
-            _Step.of(item, [plain.find_bit(qubit).index for qubit in item.qubits], width)
-            for item in plain
-        ]
+        #: With a parameter of its own for each angle that depends on the inputs.
+        self.gates = GateSequence.numbered(width, (_gate(plain, item) for item in plain))
         self._check_equal(circuit)
 
     @property
@@ -76,26 +58,9 @@ class FeatureMap:
         _check_real(table, samples, "an angle")
         return table.real
 
-    def circuit(self, angles: Sequence[Parameter]) -> QuantumCircuit:
-        """With a parameter of its own for each angle."""
-        circuit, fresh = QuantumCircuit(self.width), iter(angles)
-        for step in self._steps:
-            gate = step.gate.base_class(next(fresh)) if step.turns else step.gate
-            circuit.append(gate, step.qubits)
-        return circuit
-
     def states(self, angles: np.ndarray) -> np.ndarray:
-        """A state vector for each row of angles."""
-        states = np.zeros((len(angles), 2**self.width), dtype=complex)
-        states[:, 0] = 1
-        halves = iter(angles.T[:, :, None] / 2)
-        for step in self._steps:
-            applied = (step.matrix @ states.T).T
-            if step.turns:
-                half = next(halves)
-                applied = np.cos(half) * states - 1j * np.sin(half) * applied
-            states = applied
-        return states
+        """Return a state vector for each row of angles."""
+        return self.gates.columns(angles, 1)[..., 0]
 
     def gradients(
         self, samples: np.ndarray, outputs: int, means: Callable[[np.ndarray], np.ndarray]
@@ -132,6 +97,12 @@ class FeatureMap:
                 "In standard gates the feature map is only approximate, as is the evolution of "
                 "terms that do not commute. Decompose it first, to say which gates you mean."
             )
+
+
+def _gate(circuit: QuantumCircuit, item: CircuitInstruction) -> Gate:
+    """Return one of a circuit's gates, with no angle if that is free."""
+    qubits = tuple(circuit.find_bit(qubit).index for qubit in item.qubits)
+    return Gate(item.name, qubits, () if item.is_parameterized() else (*map(float, item.params),))
 
 
 def _check_real(table: np.ndarray, samples: np.ndarray, what: str) -> None:

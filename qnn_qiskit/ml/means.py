@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qnn_qiskit.exact.passes import ForwardPass, slopes_of
+from qnn_qiskit.data.observable import Observable
 from qnn_qiskit.ml.feature_map import FeatureMap
-from qnn_qiskit.model.network import Network
-from qnn_qiskit.model.observable import Observable
+from qnn_qiskit.network.network import Network, gradient_by_weights
+from qnn_qiskit.simulation.passes import ForwardPass
 
 
 @dataclass(eq=False)
@@ -48,6 +48,6 @@ class ExactMeans(Means):
         return np.tensordot(rhos.real + rhos.imag, by_basis, 1)
 
     def _backprop(self, network: Network, rho: np.ndarray) -> list[np.ndarray]:
-        forward, weights = ForwardPass(network, rho[None]), network.architecture.weights
-        slopes = (slopes_of(forward, each.matrix[None]) for each in self.observables)
-        return [weights.gradient(network, each) for each in slopes]
+        forward = ForwardPass(network, rho[None])
+        by_values = (forward.gradient(observable.matrix[None]) for observable in self.observables)
+        return [gradient_by_weights(network, derivatives) for derivatives in by_values]

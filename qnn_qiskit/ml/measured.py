@@ -1,30 +1,25 @@
 """The same mean values from shots. The feature map's own gates run before the network's, and the
 circuits are transpiled once, for all samples and weights."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from qiskit import QuantumCircuit
-from qiskit.circuit import Parameter, ParameterVector
 
 from qnn_qiskit.backends.backend import Batch
 from qnn_qiskit.backends.choice import open_backend
 from qnn_qiskit.backends.circuit_backend import CircuitBackend
-from qnn_qiskit.circuits.preparation import Preparation
-from qnn_qiskit.circuits.reading import ReadingCircuit
+from qnn_qiskit.circuits.term import Term
 from qnn_qiskit.costs._measurement import Measurement
-from qnn_qiskit.costs._reading import Reading
+from qnn_qiskit.costs._scores import Means as Costs
 from qnn_qiskit.costs.observable import MeanValue
-from qnn_qiskit.ml.feature_map import FeatureMap
+from qnn_qiskit.data.pairs import Pairs
 from qnn_qiskit.ml.means import Means
-from qnn_qiskit.model.architecture import Architecture
-from qnn_qiskit.model.network import Network
-from qnn_qiskit.model.pairs import Pairs
-from qnn_qiskit.model.points import Points
+from qnn_qiskit.network.architecture import Architecture
+from qnn_qiskit.network.network import Network
+from qnn_qiskit.network.points import Points
 from qnn_qiskit.training.checks import check_plan
-from qnn_qiskit.training.gradients._differences import Costs
 from qnn_qiskit.training.gradients.shift import Shift
 from qnn_qiskit.training.plan import Plan
 from qnn_qiskit.training.settings import Settings
@@ -35,6 +30,7 @@ _COUNTS_A_BATCH = 2**22
 
 @dataclass(eq=False)
 class MeasuredMeans(Means):
+    architecture: Architecture
     settings: Settings
     #: What the caller passed as the backend.
     given: Any
@@ -93,35 +89,12 @@ class MeasuredMeans(Means):
             yield np.array(means).transpose(2, 0, 1)
 
     def _measurement(self, index: int) -> Measurement:
-        plain = MeanValue().measurement(self.observables[index], "swap")
-        terms = tuple(_MappedReading(each, index, self.feature_map) for each in plain.terms)
-        return replace(plain, terms=terms)
-
-
-class _MappedReading(Reading):
-    def __init__(self, reading: Any, observable: int, feature_map: FeatureMap) -> None:
-        super().__init__(reading.bases, reading.table)
-        self.name, self.feature_map = f"{observable}-{self.name}", feature_map
-
-    def circuit(
-        self, shape: Architecture, pairs: Pairs | None, row: int, resets: bool = True
-    ) -> ReadingCircuit:
-        return ReadingCircuit(shape, _Mapped.by(self.feature_map), self.bases, resets)
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class _Mapped(Preparation):
-    feature_map: FeatureMap
-
-    @classmethod
-    def by(cls, feature_map: FeatureMap) -> "_Mapped":
-        """Its gates are also the black box, which is where they are counted from."""
-        gates = feature_map.circuit(ParameterVector("input", feature_map.angle_count))
-        return cls(feature_map.width, 0, gates, feature_map=feature_map)
-
-    @property
-    def angle_count(self) -> int:
-        return self.feature_map.angle_count
-
-    def circuit(self, angles: Sequence[Parameter]) -> QuantumCircuit:
-        return self.feature_map.circuit(angles)
+        """Return how one observable is measured, with the feature map as the inputs' gates."""
+        observable = self.observables[index]
+        pairs = Pairs("0" * self.architecture.widths[0], observable)
+        plain = MeanValue().measurement(self.architecture, pairs, "swap")
+        terms = (
+            replace(term, name=f"{index}-{term.name}", input_gates=self.feature_map.gates)
+            for term in map(Term.joined, plain.terms)
+        )
+        return replace(plain, terms=tuple(terms))

@@ -10,13 +10,13 @@ from qiskit.circuit import Parameter
 from qiskit.quantum_info import Pauli, PauliList, SparsePauliOp
 
 from qnn_qiskit.backends.choice import name_of
+from qnn_qiskit.data.observable import Observable
 from qnn_qiskit.errors import InputError, suggestion
 from qnn_qiskit.ml.feature_map import FeatureMap
 from qnn_qiskit.ml.means import ExactMeans, Means
 from qnn_qiskit.ml.measured import MeasuredMeans
-from qnn_qiskit.model.architecture import Architecture
-from qnn_qiskit.model.network import Network
-from qnn_qiskit.model.observable import Observable
+from qnn_qiskit.network.architecture import Architecture
+from qnn_qiskit.network.network import Network
 from qnn_qiskit.training.evaluate import DEFAULT_SHOTS
 from qnn_qiskit.training.keywords import SimulatorKeywords, showing_options
 from qnn_qiskit.training.settings import Settings
@@ -79,7 +79,7 @@ class DissipativeQNN(NeuralNetwork):
         self._map = FeatureMap(feature_map, shape.widths[0], input_params)
         self._means = _means(shape, self._map, _listed(observables, shape), backend, shots, options)
         inputs, outputs = len(self._map.inputs), len(self._means.observables)
-        super().__init__(inputs, shape.weights.count, False, outputs, input_gradients)
+        super().__init__(inputs, shape.parametrisation.count, False, outputs, input_gradients)
 
     @property
     def network(self) -> Network:
@@ -96,7 +96,7 @@ class DissipativeQNN(NeuralNetwork):
 
     def _validate_weights(self, weights: Any) -> np.ndarray:
         weights = self._network.weights if weights is None else np.ravel(weights)
-        return self._network.architecture.weights.checked(weights)
+        return self._network.architecture.parametrisation.checked(weights)
 
     def _forward(self, input_data: np.ndarray | None, weights: np.ndarray | None) -> np.ndarray:
         network, samples = self._bound(input_data, weights)
@@ -160,7 +160,7 @@ def _means(
         if shots is not None:
             raise InputError("The exact backend takes no shots here. Add backend='aer'.")
         return ExactMeans(feature_map, observables)
-    means = MeasuredMeans(feature_map, observables, settings, backend)
+    means = MeasuredMeans(feature_map, observables, shape, settings, backend)
     # Now, so that an unknown device or a circuit that is too large is refused at once.
     means.open(shape)
     return means

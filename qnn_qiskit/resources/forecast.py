@@ -13,14 +13,14 @@ from qnn_qiskit.backends.circuit_backend import CircuitBackend
 from qnn_qiskit.backends.devices.device import USUAL_REPETITION_DELAY
 from qnn_qiskit.backends.pub import Pub
 from qnn_qiskit.backends.spending import FREE_PLAN_SECONDS, SECONDS_A_SHOT, Rates
+from qnn_qiskit.circuits.builder import GateCounts
 from qnn_qiskit.circuits.layers import check_compilable
-from qnn_qiskit.circuits.term import GateCounts
+from qnn_qiskit.data.pairs import Pairs
+from qnn_qiskit.data.states import check_count
 from qnn_qiskit.errors import InputError, notice
-from qnn_qiskit.model.architecture import Architecture
-from qnn_qiskit.model.network import Network, check_start
-from qnn_qiskit.model.pairs import Pairs
-from qnn_qiskit.model.states import check_count
-from qnn_qiskit.training.checks import check_method, check_run, for_start, with_cost
+from qnn_qiskit.network.architecture import Architecture
+from qnn_qiskit.network.network import Network, check_start
+from qnn_qiskit.training.checks import check_method, check_run, for_start, plan_of
 from qnn_qiskit.training.keywords import TrainKeywords, showing_options, with_backend_named
 from qnn_qiskit.training.plan import Plan
 from qnn_qiskit.training.settings import Settings
@@ -149,7 +149,7 @@ def forecast(
     seconds, copies = most.spending.qpu_seconds, plan.tiles * plan.measurement.time_steps
     counted = Forecast(
         perceptrons=len(shape.perceptrons),
-        parameters=shape.weights.count,
+        parameters=shape.parametrisation.count,
         qubits=shot.qubits,
         hadamards=shot.hadamards,
         cswaps=shot.cswaps,
@@ -163,7 +163,7 @@ def forecast(
         qpu_seconds=seconds,
         least_shots=min(least.spending.shots, most.spending.shots),
         least_qpu_seconds=min(least.spending.qpu_seconds, seconds),
-        input_copies=copies * sum(term.outputs * shots for term, shots in most.shots.items()),
+        input_copies=copies * sum(term.runs * shots for term, shots in most.shots.items()),
         target_copies=copies * sum(term.targets * shots for term, shots in most.shots.items()),
         free_plan_share=seconds / FREE_PLAN_SECONDS,
         price=None if price_per_minute is None else price_per_minute * seconds / 60,
@@ -206,15 +206,10 @@ def _any_pure_pair(architecture: Architecture) -> Pairs:
 def _plan(shape: Architecture, pairs: Pairs | int, settings: Settings) -> Plan:
     if isinstance(pairs, Pairs):
         pairs.check_fit(shape)
-        return Plan(
-            shape,
-            len(pairs),
-            *with_cost(settings, settings.takes_shots, shape, pairs),
-            pairs.separate,
-        )
+        return plan_of(settings, settings.takes_shots, shape, pairs)
     if not (isinstance(pairs, Integral) and 1 <= pairs <= 10**12):
         raise InputError(f"pairs must be Pairs, or a count from 1 to 10^12, got {pairs!r}.")
-    return Plan(shape, int(pairs), *with_cost(settings, settings.takes_shots, shape, None))
+    return plan_of(settings, settings.takes_shots, shape, int(pairs))
 
 
 def _on_device(plan: Plan, pairs: Pairs | int, given: Any) -> tuple[Plan, bool, dict[str, Any]]:

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from scipy.stats import beta
 
-from qnn_qiskit.circuits.fidelity import lowest_score
+from qnn_qiskit.circuits.fidelity_tests import lowest_score
+from qnn_qiskit.costs._scores import z_score
 from qnn_qiskit.errors import InputError, notice
-from qnn_qiskit.model.ansatze import ANSATZE
-from qnn_qiskit.model.ansatze._interface import Ansatz, Tuning
-from qnn_qiskit.model.scores import z_score
+from qnn_qiskit.network.ansatze import ANSATZE
+from qnn_qiskit.network.ansatze._interface import Ansatz, Tuning
 from qnn_qiskit.training.gradients import GRADIENTS
 from qnn_qiskit.training.gradients._interface import Gradient
 from qnn_qiskit.training.plan import Plan
@@ -133,8 +133,8 @@ def shot_noise(
     plan: Plan, precision: float | None, confidence: float, at: float | None
 ) -> dict[str, Any] | None:
     """All of the above for the first step of a plan that measures the fidelity with shots."""
-    kinds = [(term.outputs, term.targets, term.is_coin) for term in plan.measurement.terms]
-    one_coin = kinds == [(1, 1, True)]
+    kinds = [(term.runs, term.targets, len(term.measurements)) for term in plan.measurement.terms]
+    one_coin = kinds == [(1, 1, 1)]
     if not (plan.takes_shots and one_coin and plan.measurement.time_steps == 1):
         if precision is not None or at is not None:
             notice(

@@ -8,9 +8,9 @@ import numpy as np
 
 from qnn_qiskit.backends.options import BackendOptions
 from qnn_qiskit.backends.spending import MAX_SHOTS_A_JOB, Spending
+from qnn_qiskit.data.pairs import Pairs
 from qnn_qiskit.errors import InputError, notice
-from qnn_qiskit.model.network import STARTS, Network, check_start
-from qnn_qiskit.model.pairs import Pairs
+from qnn_qiskit.network.network import STARTS, Network, check_start
 from qnn_qiskit.resources.forecast import forecast
 from qnn_qiskit.training.checks import for_start
 from qnn_qiskit.training.keywords import MethodKeywords, showing_options, with_backend_named

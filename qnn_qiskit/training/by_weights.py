@@ -14,18 +14,18 @@ import numpy as np
 
 from qnn_qiskit.backends.backend import Backend
 from qnn_qiskit.backends.choice import name_of, open_backend
+from qnn_qiskit.backends.custom.inspection import digests
 from qnn_qiskit.backends.options import respelt
-from qnn_qiskit.backends.own.inspection import digests
 from qnn_qiskit.backends.spending import Budget, BudgetSpent, Spending
+from qnn_qiskit.data.pairs import Pairs
 from qnn_qiskit.errors import InputError
-from qnn_qiskit.model.architecture import Architecture
-from qnn_qiskit.model.network import Network
-from qnn_qiskit.model.pairs import Pairs
-from qnn_qiskit.model.seeds import fresh_seed
-from qnn_qiskit.model.storage import describe
+from qnn_qiskit.network.architecture import Architecture
+from qnn_qiskit.network.network import Network
+from qnn_qiskit.network.storage import describe
+from qnn_qiskit.seeds import fresh_seed
 from qnn_qiskit.training import fingerprint
 from qnn_qiskit.training.calls import Calls
-from qnn_qiskit.training.checks import check_inputs, check_method, check_plan, with_cost
+from qnn_qiskit.training.checks import check_inputs, check_method, check_plan, plan_of
 from qnn_qiskit.training.evaluate import DEFAULT_SHOTS
 from qnn_qiskit.training.folder import Identity, RunFolder
 from qnn_qiskit.training.gradients._interface import Measured
@@ -83,9 +83,8 @@ def cost_and_gradient(
 @lru_cache(maxsize=2)
 def _planned(settings: Settings, exact: bool, shape: Architecture, pairs: Pairs) -> Plan:
     """Kept, since a loop asks for the same at every call."""
-    settings, measurement = with_cost(settings, not exact, shape, pairs)
-    plan = Plan(shape, len(pairs), settings, measurement, pairs.separate)
-    plan.cost.check_size(shape, pairs)
+    plan = plan_of(settings, not exact, shape, pairs)
+    plan.cost.engine(shape, pairs)
     (check_method if exact and plan.gradient.unbiased else check_plan)(plan)
     return plan
 

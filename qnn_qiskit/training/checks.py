@@ -3,13 +3,14 @@
 from typing import Any, TypeVar
 
 from qnn_qiskit.circuits.layers import angle_count
+from qnn_qiskit.costs import COSTS
 from qnn_qiskit.costs._choice import chosen_cost
 from qnn_qiskit.costs._measurement import Measurement
+from qnn_qiskit.data.pairs import Pairs, beside
 from qnn_qiskit.errors import InputError
-from qnn_qiskit.model.architecture import MAX_ENTRIES, Architecture
-from qnn_qiskit.model.conversion import MOST_DENSE_QUBITS
-from qnn_qiskit.model.network import MAX_CHANNEL_DIMENSION, Network, passes_state_on
-from qnn_qiskit.model.pairs import Pairs, beside
+from qnn_qiskit.layers import MAX_ENTRIES, MOST_DENSE_QUBITS
+from qnn_qiskit.network.architecture import Architecture
+from qnn_qiskit.network.network import MAX_CHANNEL_DIMENSION, Network, passes_state_on
 from qnn_qiskit.training.plan import Plan
 from qnn_qiskit.training.settings import CostOptions, Settings
 from qnn_qiskit.training.size import SHALLOW_LAYERS
@@ -60,15 +61,22 @@ def with_cost(
     if cost.refusal(targets, test, True) and not cost.refusal(targets, "inversion", True):
         # Exact values need no test, but the circuit that is counted and drawn must measure them.
         test = "inversion"
-    any_states = pairs is None and cost.name == "fidelity" and not shape.assumes_products
-    by_cones = None if any_states else cost.cones_for(shape, pairs, test)
-    measurement = by_cones or cost.measurement(targets, test)
+    measurement = cost.planned(shape, pairs, test)
     return options.model_copy(update={"cost": cost.name, "fidelity": test}), measurement
+
+
+def plan_of(settings: Settings, takes_shots: bool, shape: Architecture, pairs: Pairs | int) -> Plan:
+    """Return the plan of a run. A count of pairs stands for pure states that need not exist."""
+    given = pairs if isinstance(pairs, Pairs) else None
+    settings, measurement = with_cost(settings, takes_shots, shape, given)
+    attainable = COSTS[settings.cost].attainable(measurement, given and given.targets)
+    count = len(pairs) if isinstance(pairs, Pairs) else pairs
+    return Plan(shape, count, settings, measurement, bool(given and given.separate), attainable)
 
 
 def check_method(plan: Plan) -> None:
     """Refuse a method that does not suit the network or the cost, at any size."""
-    (low, high), target = plan.measurement.bounds, plan.settings.target
+    (low, high), target = sorted(plan.attainable or plan.measurement.bounds), plan.settings.target
     if target is not None and not low < target < high:
         raise InputError(f"target should be between {low:.6g} and {high:.6g}, got {target}.")
     if plan.batch_pairs < plan.pairs and not plan.measurement.is_mean:
@@ -103,7 +111,7 @@ def check_run(plan: Plan, pairs: Pairs, test_pairs: Pairs | None) -> None:
         # Both are scored exactly at the end, which must not fail once the shots are paid for.
         if isinstance(scored.targets, plan.cost.targets):
             with_cost(plan.settings, False, plan.architecture, scored)
-        plan.cost.check_size(plan.architecture, scored)
+        plan.cost.engine(plan.architecture, scored)
 
 
 def check_plan(plan: Plan) -> None:

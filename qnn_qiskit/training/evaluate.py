@@ -8,17 +8,17 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from qnn_qiskit.backends.backend import Batch
+from qnn_qiskit.backends.backend import EVALUATE, Batch
 from qnn_qiskit.backends.choice import open_backend
-from qnn_qiskit.backends.own.inspection import digests
+from qnn_qiskit.backends.custom.inspection import digests
 from qnn_qiskit.costs import COSTS
 from qnn_qiskit.costs._estimate import Estimate, estimate_of
 from qnn_qiskit.costs._measurement import Measurement
+from qnn_qiskit.data.pairs import Pairs
 from qnn_qiskit.errors import InputError
-from qnn_qiskit.model.network import Network
-from qnn_qiskit.model.pairs import Pairs
-from qnn_qiskit.model.points import Points
-from qnn_qiskit.model.storage import describe
+from qnn_qiskit.network.network import Network
+from qnn_qiskit.network.points import Points
+from qnn_qiskit.network.storage import describe
 from qnn_qiskit.training import fingerprint
 from qnn_qiskit.training.checks import check_inputs, with_cost
 from qnn_qiskit.training.folder import SUMMARY_FILE, Identity, RunFolder
@@ -60,7 +60,7 @@ def measure(
     check_inputs(network, pairs)
     exact = options.backend == "exact" and options.shots == "auto"
     options, measurement = with_cost(options, not exact, network.architecture, pairs)
-    COSTS[options.cost].check_size(network.architecture, pairs)
+    COSTS[options.cost].engine(network.architecture, pairs)
     with ExitStack() as stack:
         if folder:
             identity = evaluation_identity(network, pairs, options)
@@ -100,6 +100,7 @@ def _from_shots(
                 f"{forecast.qpu_seconds:.4g} QPU seconds."
             )
         backend.announce(forecast)
-        batch = Batch(Points(network), np.arange(len(pairs)), shots, "evaluate")
+        batch = Batch(Points(network), np.arange(len(pairs)), shots, EVALUATE)
         scores, spending = backend.measure(batch)
-    return replace(estimate_of(measurement, scores, 1), **asdict(spending))
+        computed_by = tuple(sorted(backend.computed_by))
+    return replace(estimate_of(measurement, scores, 1), **asdict(spending), computed_by=computed_by)

@@ -9,12 +9,14 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qnn_qiskit.model.network import Network
-from qnn_qiskit.model.pairs import Pairs
+from qnn_qiskit.data.pairs import Pairs
+from qnn_qiskit.network.network import Network
 
 
 def of_network(network: Network) -> list[float]:
-    return _projections(network.architecture.weights.telling(network))
+    # The angles of a user's layers do not tell their weights.
+    weights = [network.weights] if network.architecture.has_own_layers else []
+    return _projections([*network.values, *weights])
 
 
 def of_pairs(pairs: Pairs | None) -> list[float]:

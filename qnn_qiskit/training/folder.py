@@ -19,8 +19,8 @@ from qnn_qiskit.backends.spending import Spending
 from qnn_qiskit.errors import InputError
 from qnn_qiskit.files.atomic import PARTIAL_SUFFIX
 from qnn_qiskit.files.stored import read_stored, version_of, write_csv, write_stored
-from qnn_qiskit.model.network import Network
-from qnn_qiskit.model.storage import NETWORK_FILE, from_lists, to_lists
+from qnn_qiskit.network.network import Network
+from qnn_qiskit.network.storage import NETWORK_FILE, from_lists, to_lists
 from qnn_qiskit.training import fingerprint
 from qnn_qiskit.training.state import Row, State
 
@@ -81,6 +81,8 @@ class Checkpoint:
     chip: Chip | None = None
     #: For each row of the history, the exact test fidelity where it was recorded.
     tests: list[float | None] = field(default_factory=list)
+    #: What computed the "steps" and the "final" measurement, as keys of `COMPUTED_BY`.
+    computed_by: dict[str, list[str]] = field(default_factory=dict)
 
     @property
     def finished(self) -> bool:
@@ -171,7 +173,14 @@ class RunFolder:
             history = [Row(*row) for row in stored["history"]]
             chip = Chip.from_lists(stored["chip"]) if "chip" in stored else None
             tests = stored["tests"]
-            return Checkpoint(State(**state), history, CircuitSize(*stored["size"]), chip, tests)
+            return Checkpoint(
+                State(**state),
+                history,
+                CircuitSize(*stored["size"]),
+                chip,
+                tests,
+                stored["computed_by"],
+            )
         except (KeyError, TypeError, ValueError):
             raise InputError(f"{self.path / CHECKPOINT_FILE} is damaged.") from None
 
@@ -187,7 +196,7 @@ class RunFolder:
             "history": checkpoint.history,
             "size": checkpoint.size,
         }
-        content |= {"tests": checkpoint.tests}
+        content |= {"tests": checkpoint.tests, "computed_by": checkpoint.computed_by}
         content |= {"chip": checkpoint.chip} if checkpoint.chip else {}
         write_stored(self.path / CHECKPOINT_FILE, "checkpoint", content)
         network.save(self.path / NETWORK_FILE)

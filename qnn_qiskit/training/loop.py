@@ -6,7 +6,7 @@ from dataclasses import astuple, replace
 from qnn_qiskit.backends.backend import Backend
 from qnn_qiskit.backends.spending import BudgetSpent
 from qnn_qiskit.errors import notice
-from qnn_qiskit.model.coordinates import Position
+from qnn_qiskit.training.coordinates import Position
 from qnn_qiskit.training.gradients._interface import Estimator, Measured
 from qnn_qiskit.training.optimisers._interface import Step
 from qnn_qiskit.training.plan import Plan, step_label

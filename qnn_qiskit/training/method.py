@@ -29,7 +29,7 @@ class Method:
         optimiser = settings.optimiser or gradient.optimiser(size.tuning, settings.momentum)
         usual = OPTIMISERS[optimiser].defaults(gradient, size)
         # A difference along a fast weight must be short, or it would be biased.
-        shorter = 1 if gradient.unbiased else size.shape.ansatz.speed(size.shape)
+        shorter = 1 if gradient.unbiased else size.shape.ansatz.speed()
         usual_step = gradient.usual_step_size(size.tuning, size.larger) / shorter
         step_size = settings.step_size or usual_step
         return cls(

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from qnn_qiskit.costs import COSTS
-from qnn_qiskit.model.diagram import diagram
-from qnn_qiskit.model.network import Network
+from qnn_qiskit.network.diagram import diagram
+from qnn_qiskit.network.network import Network
 from qnn_qiskit.training.state import Row
 
 _VIOLET, _ORANGE = "#5e3c99", "#e66101"

@@ -13,21 +13,21 @@ import numpy as np
 from qnn_qiskit.backends.backend import Backend
 from qnn_qiskit.backends.mitigation import calibration_bindings
 from qnn_qiskit.backends.spending import MAX_SHOTS_A_JOB, Allowance, Budget, Rates, Spending
+from qnn_qiskit.circuits.term import Term
 from qnn_qiskit.costs import COSTS
 from qnn_qiskit.costs._interface import Cost
-from qnn_qiskit.costs._measurement import Measurement, Term
-from qnn_qiskit.costs._sites import Sites
+from qnn_qiskit.costs._measurement import Measurement
 from qnn_qiskit.errors import InputError
-from qnn_qiskit.model.architecture import Architecture
-from qnn_qiskit.model.coordinates import Coordinates
-from qnn_qiskit.model.seeds import stream
+from qnn_qiskit.network.architecture import Architecture
+from qnn_qiskit.seeds import stream
+from qnn_qiskit.training.coordinates import Coordinates
 from qnn_qiskit.training.gradients import GRADIENTS
 from qnn_qiskit.training.gradients._interface import Gradient
-from qnn_qiskit.training.lanes import Lanes
 from qnn_qiskit.training.method import Method
 from qnn_qiskit.training.optimisers import OPTIMISERS
 from qnn_qiskit.training.optimisers._interface import Optimiser, Shots
 from qnn_qiskit.training.settings import Settings
+from qnn_qiskit.training.shift_groups import ShiftGroups
 from qnn_qiskit.training.size import Size
 
 # One repeat of the current network for this many shifted points gives its cost a usable error bar.
@@ -62,6 +62,8 @@ class Plan:
     measurement: Measurement
     #: Whether each pair has a circuit of its own.
     separate: bool = False
+    #: The worst and the best cost that any output gives, where they are known. No step reads them.
+    attainable: tuple[float, float] | None = None
     rates: Rates = Rates()
     tiles: int = 1
     #: Where the backend holds the run to less than its settings do.
@@ -90,7 +92,9 @@ class Plan:
     @cached_property
     def method(self) -> Method:
         shape, span = self.architecture, self.measurement.span
-        spread = max((term.spread(shape) for term in self._sites), default=None)
+        if self.settings.rate_from_spectrum and self.attainable:
+            span = abs(self.attainable[1] - self.attainable[0])
+        spread = max((term.spread for term in self._terms_by_cones), default=None)
         size = Size(shape, self.shifts, self.settings.depth_scaling != "off", span, spread)
         return Method.of(self.settings, size)
 
@@ -113,27 +117,26 @@ class Plan:
         return self.gradient.directions(self.architecture, self.settings.frozen)
 
     @property
-    def _sites(self) -> list[Sites]:
-        terms = self.measurement.terms if self.measurement.by_cones else ()
-        return [term for term in terms if isinstance(term, Sites)]
+    def _terms_by_cones(self) -> tuple[Term, ...]:
+        return self.measurement.terms if self.measurement.by_cones else ()
 
     @cached_property
-    def lanes(self) -> Lanes | None:
+    def shift_groups(self) -> ShiftGroups | None:
         """Where one circuit can serve the shifts of several directions."""
         shape = self.architecture
-        if not (self._sites and self.gradient.by_component and self.directions):
+        if not (self._terms_by_cones and self.gradient.by_component and self.directions):
             return None
-        if self.settings.optimiser and not OPTIMISERS[self.settings.optimiser].takes_lanes:
+        if self.settings.optimiser and not OPTIMISERS[self.settings.optimiser].takes_shift_groups:
             return None
         if len(shape.perceptrons) > _MOST_PERCEPTRONS_IN_LANES:
             return None
-        supports = [each for term in self._sites for each in term.supports(shape)]
-        return Lanes.of(self.coordinates(), supports)
+        supports = [m.support for term in self._terms_by_cones for m in term.measurements]
+        return ShiftGroups.of(self.coordinates(), supports)
 
     @property
     def shifts(self) -> int:
         """How many directions, or lanes of them, need points of their own."""
-        return self.lanes.count if self.lanes else self.directions
+        return self.shift_groups.count if self.shift_groups else self.directions
 
     def coordinates(self) -> Coordinates:
         """The one thing here that holds matrices."""
@@ -272,7 +275,7 @@ class Plan:
 
     def _bindings(self, points: int, repeats: int, pairs: int) -> dict[Term, int]:
         return {
-            term: term.count(pairs) * (repeats + points if term.outputs else repeats)
+            term: term.count(pairs) * (repeats + points if term.runs else repeats)
             for term in self.measurement.terms
         }
 

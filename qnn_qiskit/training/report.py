@@ -4,10 +4,10 @@ import html
 from pathlib import Path
 from typing import Any
 
+from qnn_qiskit.backends.backend import COMPUTED_BY
 from qnn_qiskit.backends.devices.chip import Chip
-from qnn_qiskit.circuits.cost import CostCircuit
+from qnn_qiskit.circuits.builder import TermCircuit
 from qnn_qiskit.circuits.export import picture
-from qnn_qiskit.circuits.term import TermCircuit
 from qnn_qiskit.files.atomic import write_atomically
 from qnn_qiskit.training.chip_picture import chip_picture
 from qnn_qiskit.training.overview import image, overview, png_of, short_name, table
@@ -69,7 +69,7 @@ def write_report(
         sections += ["<h2>Circuit</h2>", _circuit(circuit, ran=backend != "exact")]
     if chip is not None:
         sections += ["<h2>Tiles</h2>", _tiles(chip, backend)]
-    groups = settings_by_group(settings, task or {}, compares=isinstance(circuit, CostCircuit))
+    groups = settings_by_group(settings, task or {}, compares=bool(circuit and circuit.term.test))
     sections += [
         '<h2>Settings</h2><div class="columns">',
         *(f"<div><h3>{name}</h3>{table(rows)}</div>" for name, rows in groups.items()),
@@ -89,6 +89,9 @@ def _reading_guide(result: Result, backend: str) -> str:
         text += " The measured cost comes from counts, and its error bar covers only shot noise."
         if not backend.startswith("ibm"):
             text += " The QPU seconds are reckoned by IBM's formula."
+        for phase, name in (("steps", "In the steps"), ("final", "For the last measurement")):
+            if ways := result.computed_by.get(phase):
+                text += f" {name}, {'; or '.join(COMPUTED_BY[way] for way in ways)}."
     return text
 
 

@@ -7,8 +7,10 @@ import numpy as np
 
 from qnn_qiskit.costs import COSTS
 from qnn_qiskit.costs._estimate import shown
-from qnn_qiskit.model.network import Network
+from qnn_qiskit.network.network import Network
 from qnn_qiskit.training.state import Row
+
+_PHASES = {"steps": "steps", "final": "measured cost"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,6 +39,9 @@ class Result:
     #: For class labels, the share of pairs whose likeliest class is the right one.
     accuracy: float | None = None
     test_accuracy: float | None = None
+    #: What computed the costs of the "steps" and of the "final" measurement, each as a list of
+    #: words such as "aer-pieces", "aer-shots", "exact", "fake-device" or "ibm".
+    computed_by: dict[str, list[str]] = field(default_factory=dict)
 
     @property
     def costs(self) -> np.ndarray:
@@ -89,6 +94,7 @@ class Result:
             "shots": self.shots,
             "jobs": self.jobs,
             "qpu_seconds": self.qpu_seconds,
+            "computed_by": self.computed_by,
         }
 
     def facts(self) -> dict[str, Any]:
@@ -111,6 +117,8 @@ class Result:
             facts |= {"qubits": self.qubits, "two-qubit gates": self.two_qubit_gates}
         if self.tiles > 1:
             facts["tiles"] = self.tiles
+        for phase, ways in self.computed_by.items() if self.shots else ():
+            facts[f"{_PHASES[phase]} computed by"] = ", ".join(ways)
         if self.stalled:
             facts["stalled"] = "yes"
         return facts

@@ -11,26 +11,28 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from qnn_qiskit import migrations
+from qnn_qiskit.backends.backend import Backend
 from qnn_qiskit.backends.choice import open_backend
-from qnn_qiskit.backends.own.inspection import digests
+from qnn_qiskit.backends.custom.inspection import digests
+from qnn_qiskit.circuits.builder import TermCircuit
+from qnn_qiskit.data.classes import Classes
+from qnn_qiskit.data.graph import Graph
+from qnn_qiskit.data.pairs import Pairs
+from qnn_qiskit.data.sequences import Sequences
 from qnn_qiskit.errors import InputError, notice
-from qnn_qiskit.exact.channels import MAX_SUPEROPERATOR
-from qnn_qiskit.model.classes import Classes
-from qnn_qiskit.model.coordinates import Position
-from qnn_qiskit.model.graph import Graph
-from qnn_qiskit.model.network import Network
-from qnn_qiskit.model.pairs import Pairs
-from qnn_qiskit.model.seeds import fresh_seed
-from qnn_qiskit.model.sequences import Sequences
-from qnn_qiskit.model.storage import describe
+from qnn_qiskit.network.network import Network
+from qnn_qiskit.network.storage import describe
+from qnn_qiskit.seeds import fresh_seed
+from qnn_qiskit.simulation.channels import MAX_SUPEROPERATOR
 from qnn_qiskit.training import fingerprint, loop
 from qnn_qiskit.training.advice import cheaper_way
-from qnn_qiskit.training.checks import check_inputs, check_run, for_start, matched, with_cost
+from qnn_qiskit.training.checks import check_inputs, check_run, for_start, matched, plan_of
+from qnn_qiskit.training.coordinates import Position
 from qnn_qiskit.training.folder import SUMMARY_FILE, Checkpoint, DataRecord, Identity, RunFolder
-from qnn_qiskit.training.plan import Plan
 from qnn_qiskit.training.result import Result
 from qnn_qiskit.training.settings import Settings
-from qnn_qiskit.training.stall import GOOD_ENOUGH, is_flat, stall_notice
+from qnn_qiskit.training.stall import GOOD_ENOUGH, achieved, is_flat, stall_notice
 from qnn_qiskit.training.state import Row, State
 
 Callback = Callable[[Row, Network], object]
@@ -71,12 +73,8 @@ class Run:
             seed = fresh_seed() if seed is None else seed
             self.settings = self.settings.model_copy(update={"seed": seed})
         architecture, settings = self.network.architecture, for_start(self.settings, self.network)
-        self.settings, measurement = with_cost(
-            settings, settings.takes_shots, architecture, self.pairs
-        )
-        self.plan = Plan(
-            architecture, len(self.pairs), self.settings, measurement, self.pairs.separate
-        )
+        self.plan = plan_of(settings, settings.takes_shots, architecture, self.pairs)
+        self.settings = self.plan.settings
         check_run(self.plan, self.pairs, self.test_pairs)
         self.coordinates = self.plan.coordinates()
 
@@ -149,14 +147,19 @@ class Run:
                 start = Checkpoint(
                     State(position, plan.shots.first), [], backend.size, backend.chip
                 )
+            memory = migrations.fitting_memory(start.state.memory, self.coordinates.count)
+            start = replace(start, state=replace(start.state, memory=memory))
             # A callback's stop ends the first round. The second closes the run, as a resume would.
             while not start.finished:
-                start = self._follow(start, loop.steps(estimator, backend, start.state), callback)
+                start = self._follow(
+                    start, backend, loop.steps(estimator, backend, start.state), callback
+                )
             return start
 
     def _follow(
         self,
         start: Checkpoint,
+        backend: Backend,
         steps: Iterator[tuple[State, Row, Position]],
         callback: Callback | None,
     ) -> Checkpoint:
@@ -169,6 +172,10 @@ class Run:
             start.history.append(row)
             start.tests.append(self._test(row, state, measured_at))
             checkpoint = replace(start, state=state)
+            if row.cost is not None:
+                phase = "final" if checkpoint.finished else "steps"
+                known = {*start.computed_by.get(phase, ()), *(backend.computed_by or ["exact"])}
+                start.computed_by[phase] = sorted(known)
             if self.folder and (began := time.monotonic()) >= due:
                 self.folder.save(checkpoint, self.coordinates.network(state.position))
                 if self.settings.repeatable:
@@ -205,18 +212,16 @@ class Run:
         return self.plan.cost.test_fidelity(self.coordinates.network(position), self.test_pairs)
 
     def _has_stalled(self, checkpoint: Checkpoint) -> bool:
-        return (
-            is_flat(checkpoint.history, self.plan.measurement) and self._result(checkpoint).stalled
-        )
+        return is_flat(checkpoint.history, self.plan) and self._result(checkpoint).stalled
 
     def _result(self, checkpoint: Checkpoint) -> Result:
         network, cost = self.coordinates.network(checkpoint.state.position), self.plan.cost
-        unseen, measurement = self.test_pairs, self.plan.measurement
+        unseen = self.test_pairs
         value, accuracy = cost.value(network, self.pairs), cost.accuracy(network, self.pairs)
         test_fidelity = cost.test_fidelity(network, unseen) if unseen else None
         poor = (
-            measurement.tight
-            and max(measurement.merit(value), test_fidelity or 0, accuracy or 0) < GOOD_ENOUGH
+            self.plan.attainable is not None
+            and max(achieved(self.plan, value), test_fidelity or 0, accuracy or 0) < GOOD_ENOUGH
         )
         return Result(
             network,
@@ -228,7 +233,8 @@ class Run:
             *checkpoint.size,
             tiles=len(checkpoint.chip.tiles) if checkpoint.chip else 1,
             test_fidelities=np.array(checkpoint.tests, dtype=float),
-            stalled=poor and is_flat(checkpoint.history, measurement),
+            stalled=poor and is_flat(checkpoint.history, self.plan),
+            computed_by=checkpoint.computed_by,
             accuracy=accuracy,
             test_accuracy=cost.accuracy(network, unseen) if unseen else None,
         )
@@ -239,8 +245,9 @@ class Run:
         folder.save(checkpoint, result.network)
         circuit = None
         if result.qubits:
-            term = self.plan.measurement.terms[0]
-            circuit = term.circuit(self.plan.architecture, term.pairs(self.pairs), 0)
+            circuit = TermCircuit.of(
+                self.plan.architecture, self.plan.measurement.terms[0], self.pairs
+            )
         task = {"pairs": len(self.pairs), "test_pairs": len(self.test_pairs or ())}
         task |= self.task or {}
         write_report(folder.path, result, circuit, self.identity().settings, checkpoint.chip, task)

@@ -80,6 +80,9 @@ class Settings(CostOptions):
     #: Whether the default learning rate shrinks with the network's depth. With auto it does for a
     #: network that passes its state on. It is no flag: only migrations choose on or off.
     depth_scaling: Literal["auto", "on", "off"] = "auto"
+    #: No flag either. A run that an older release began keeps its learning rate, which for an
+    #: observable was scaled by the extreme eigenvalues.
+    rate_from_spectrum: bool = False
 
     @field_validator("frozen", mode="before")
     @classmethod
@@ -97,8 +100,9 @@ class Settings(CostOptions):
         return self.model_copy(update={"depth_scaling": "on" if passes_state_on else "off"})
 
     def deciding(self) -> dict[str, Any]:
-        """Leave out `depth_scaling`, since the learning rate that it leads to is stored."""
-        return {key: value for key, value in super().deciding().items() if key != "depth_scaling"}
+        """Leave out what only migrations set, since the learning rate that it gives is stored."""
+        hidden = ("depth_scaling", "rate_from_spectrum")
+        return {key: value for key, value in super().deciding().items() if key not in hidden}
 
     @model_validator(mode="after")
     def _options_suit_the_method(self) -> Self:

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from qnn_qiskit.model.ansatze._interface import Tuning
-from qnn_qiskit.model.architecture import Architecture
+from qnn_qiskit.network.ansatze._interface import Tuning
+from qnn_qiskit.network.architecture import Architecture
 
 # Up to this many layers, the dimensions alone tell how stiff a network is.
 SHALLOW_LAYERS = 3
@@ -42,7 +42,7 @@ class Size:
         """What a learning rate must be divided by, to stay stable."""
         if self.spread is not None:
             return 1
-        size = self.shape.ansatz.curvature(self.shape)
+        size = self.shape.ansatz.curvature(self.shape.perceptrons)
         stiffness = max(1, size / self.tuning.stable_sizes[steady])
         if not self.depth_scaling or len(self.shape.layers) <= SHALLOW_LAYERS:
             return stiffness

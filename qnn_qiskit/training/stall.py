@@ -4,8 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qnn_qiskit.costs._measurement import Measurement
-from qnn_qiskit.model.ansatze._interface import UntiedAnsatz
 from qnn_qiskit.training.plan import Plan
 from qnn_qiskit.training.state import Row
 
@@ -17,9 +15,15 @@ _LEAST_STEPS = 6
 _LEAST_GAIN = 0.1
 
 
-def is_flat(history: Sequence[Row], measurement: Measurement) -> bool:
+def achieved(plan: Plan, cost: float) -> float:
+    """Scale a cost so that the worst that any output gives is 0, and the best is 1."""
+    worst, best = plan.attainable or (plan.measurement.worst, plan.measurement.best)
+    return (cost - worst) / (best - worst)
+
+
+def is_flat(history: Sequence[Row], plan: Plan) -> bool:
     """Whether the last third of the curve lies no higher, to speak of, than the middle third."""
-    costs = [measurement.merit(row.cost) for row in history if row.cost is not None]
+    costs = [achieved(plan, row.cost) for row in history if row.cost is not None]
     third = len(costs) // 3
     if len(costs) <= _LEAST_STEPS:
         return False
@@ -29,7 +33,7 @@ def is_flat(history: Sequence[Row], measurement: Measurement) -> bool:
 
 def stall_notice(plan: Plan) -> str:
     remedies = []
-    if isinstance(plan.architecture.ansatz, UntiedAnsatz):
+    if not plan.architecture.has_own_layers:
         remedies.append(
             "the other --start (pass-through for a deep network, random for a bottleneck)"
         )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qnn_qiskit.backends.spending import Spending
-from qnn_qiskit.model.coordinates import Position
+from qnn_qiskit.training.coordinates import Position
 
 #: What an optimiser carries from step to step: real vectors, or complex matrices.
 Memory = dict[str, np.ndarray]

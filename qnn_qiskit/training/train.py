@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Unpack
 
 from qnn_qiskit import migrations
-from qnn_qiskit.model.network import Network
-from qnn_qiskit.model.pairs import Pairs
+from qnn_qiskit.data.pairs import Pairs
+from qnn_qiskit.network.network import Network
 from qnn_qiskit.training.folder import SETTINGS_FILE, RunFolder
 from qnn_qiskit.training.keywords import TrainKeywords, showing_options, with_backend_named
 from qnn_qiskit.training.result import Result

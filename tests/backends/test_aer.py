@@ -5,13 +5,13 @@ from qiskit.circuit import Parameter
 from qiskit.quantum_info import Statevector
 
 from qnn_qiskit import Network, Pairs, evaluate
+from qnn_qiskit.backends.aer import whole
+from qnn_qiskit.backends.aer.sampler import AerSampler
 from qnn_qiskit.backends.backend import Batch
 from qnn_qiskit.backends.options import BackendOptions
 from qnn_qiskit.backends.pub import Pub
-from qnn_qiskit.backends.simulators.aer import whole
-from qnn_qiskit.backends.simulators.aer.sampler import AerSampler
 from qnn_qiskit.backends.spending import Rates
-from qnn_qiskit.model.points import Points
+from qnn_qiskit.network.points import Points
 from tests import making, plain
 from tests.measuring import MAIN, open_overlap
 

@@ -6,19 +6,19 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 from qiskit.quantum_info import DensityMatrix
 from qiskit_aer import AerSimulator
+from qnn_qiskit.backends.simulators.noise import simple_noise
 
 from qnn_qiskit import Network, Pairs
+from qnn_qiskit.backends.aer import cutting, operators, pieces
+from qnn_qiskit.backends.aer.sampler import AerSampler
+from qnn_qiskit.backends.aer.simulator import Simulator
 from qnn_qiskit.backends.backend import Batch
 from qnn_qiskit.backends.options import BackendOptions
 from qnn_qiskit.backends.pub import Pub
 from qnn_qiskit.backends.sampler import draw
-from qnn_qiskit.backends.simulators.aer import cutting, operators, pieces
-from qnn_qiskit.backends.simulators.aer.sampler import AerSampler
-from qnn_qiskit.backends.simulators.aer.simulator import Simulator
-from qnn_qiskit.backends.simulators.noise import simple_noise
 from qnn_qiskit.backends.spending import Rates
-from qnn_qiskit.model.points import Points
-from qnn_qiskit.model.seeds import stream
+from qnn_qiskit.network.points import Points
+from qnn_qiskit.seeds import stream
 from tests import making
 from tests.measuring import MAIN, open_overlap
 

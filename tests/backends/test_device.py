@@ -12,11 +12,11 @@ from qiskit_ibm_runtime.fake_provider import FakeFractionalBackend
 from qnn_qiskit import InputError, Network, Pairs, estimate_resources, evaluate, train
 from qnn_qiskit.backends.backend import Batch
 from qnn_qiskit.backends.devices.device import Device
+from qnn_qiskit.backends.fake.noise import DeviceNoise
+from qnn_qiskit.backends.fake.sampler import fake_backend
 from qnn_qiskit.backends.options import BackendOptions
 from qnn_qiskit.backends.pub import Pub
-from qnn_qiskit.backends.simulators.device_noise import DeviceNoise
-from qnn_qiskit.backends.simulators.fake import fake_backend
-from qnn_qiskit.model.points import Points
+from qnn_qiskit.network.points import Points
 from tests import making, plain
 from tests.measuring import MAIN, open_overlap
 

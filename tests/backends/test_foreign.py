@@ -17,7 +17,7 @@ from qiskit_ibm_runtime import Sampler
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from qnn_qiskit import InputError, Network, Pairs, evaluate, train
-from qnn_qiskit.backends.own.inspection import digests
+from qnn_qiskit.backends.custom.inspection import digests
 from tests.command import contents
 
 # The identity: any value below 1 is noise.

@@ -12,10 +12,10 @@ from qnn_qiskit.backends.backend import Batch
 from qnn_qiskit.backends.devices import device as devices
 from qnn_qiskit.backends.devices.device import physical
 from qnn_qiskit.backends.devices.placements import placements
+from qnn_qiskit.backends.fake.sampler import fake_backend
 from qnn_qiskit.backends.options import BackendOptions
-from qnn_qiskit.backends.simulators.fake import fake_backend
 from qnn_qiskit.costs._estimate import estimate_of
-from qnn_qiskit.model.points import Points
+from qnn_qiskit.network.points import Points
 from tests import making, plain
 from tests.backends.test_device import on_aer
 from tests.measuring import FIDELITY, MAIN, open_overlap

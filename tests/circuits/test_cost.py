@@ -10,9 +10,9 @@ from qiskit.quantum_info import DensityMatrix, partial_trace
 from qiskit_aer import AerSimulator
 
 from qnn_qiskit import InputError, Network, Pairs, cost_circuit, network_circuit
-from qnn_qiskit.circuits.cost import CostCircuit
+from qnn_qiskit.circuits.builder import CostCircuit
 from qnn_qiskit.circuits.export import export
-from qnn_qiskit.circuits.fidelity import scores
+from qnn_qiskit.circuits.fidelity_tests import scores
 from qnn_qiskit.circuits.reference import reference_circuits
 from tests import making, plain
 from tests.on_aer import aer_output

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
 from qiskit_aer import AerSimulator
+from qnn_qiskit.circuits.sequence import SequenceCircuit
 
 from qnn_qiskit import Network, Pairs, cost_and_gradient, evaluate
-from qnn_qiskit.circuits import fidelity as tests
-from qnn_qiskit.circuits.sequence import SequenceCircuit
+from qnn_qiskit.circuits import fidelity_tests as tests
 from tests.costs.test_sequence import plain_cost, task
 from tests.making import mixed_states, states
 

@@ -12,8 +12,8 @@ from qiskit.quantum_info import (
 from scipy.linalg import cossin, expm, schur
 
 from qnn_qiskit.circuits.preparation import Preparation, preparation_angles
-from qnn_qiskit.model.ansatze import _shannon as shannon
-from qnn_qiskit.model.states import States
+from qnn_qiskit.data.states import States
+from qnn_qiskit.gates import synthesis as shannon
 from tests import making
 
 

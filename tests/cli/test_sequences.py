@@ -7,7 +7,7 @@ import pytest
 from scipy.io import savemat
 
 from qnn_qiskit import Network, Pairs, evaluate
-from qnn_qiskit.model.states import haar_states
+from qnn_qiskit.data.states import haar_states
 from tests.command import qnn, qnn_json
 
 INPUTS, TARGETS = haar_states(12, 2, np.random.default_rng(1)).reshape(2, 2, 3, 2)

@@ -4,11 +4,11 @@ from qiskit.quantum_info import DensityMatrix, random_density_matrix, state_fide
 from scipy.linalg import expm
 
 from qnn_qiskit import Network, Pairs, evaluate, train
-from qnn_qiskit.exact import channels
-from qnn_qiskit.exact.passes import ForwardPass, point_overlaps
-from qnn_qiskit.model.points import Points
+from qnn_qiskit.network.points import Points
+from qnn_qiskit.simulation import channels
+from qnn_qiskit.simulation.passes import ForwardPass, point_overlaps
 from tests import making, plain
-from tests.measuring import cost_and_slopes, exact_cost
+from tests.measuring import cost_and_derivatives, exact_cost
 
 
 @pytest.fixture(params=["superoperator", "kraus"])
@@ -67,7 +67,7 @@ def test_slopes_equal_numerical_derivatives(options, cost, form):
     network = Network.random([2, 2, 2], seed=2, **options)
     size = network.architecture.dimensions[0]
     pairs = Pairs(*([random_density_matrix(size, 3, seed=s + k) for k in range(2)] for s in (0, 5)))
-    slopes = cost_and_slopes(network, pairs, cost)[1]
+    slopes = cost_and_derivatives(network, pairs, cost)[1]
     for index, (unitary, slope) in enumerate(zip(network.values, slopes, strict=True)):
         generator = random_density_matrix(len(unitary), seed=index).data
 

@@ -11,7 +11,7 @@ from qiskit.quantum_info import Statevector
 from qnn_qiskit import InputError, Network
 from qnn_qiskit.files import gates
 from qnn_qiskit.files.state_files import read_states
-from qnn_qiskit.model.formula import Formula
+from qnn_qiskit.network.formula import Formula
 from tests.command import qnn, qnn_json
 
 FAULTS = Path(__file__).parents[1] / "data/faults"

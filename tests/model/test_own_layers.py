@@ -28,7 +28,7 @@ from qnn_qiskit import (
     evaluate,
     train,
 )
-from qnn_qiskit.backends.simulators.exact import ExactBackend
+from qnn_qiskit.backends.exact import ExactBackend
 from qnn_qiskit.experiments.loader import load
 from qnn_qiskit.experiments.runs import run_of
 from tests import making

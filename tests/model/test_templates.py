@@ -3,8 +3,8 @@ import pytest
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Operator
 
-from qnn_qiskit.model.ansatze.canonical import canonical
-from qnn_qiskit.model.ansatze.compact import compact
+from qnn_qiskit.network.ansatze.canonical import canonical
+from qnn_qiskit.network.ansatze.compact import compact
 
 
 def matrix(template, angles):

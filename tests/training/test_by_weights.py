@@ -7,7 +7,7 @@ from scipy.linalg import expm
 from scipy.optimize import minimize
 
 from qnn_qiskit import InputError, Network, Pairs, RunStopped, cost_and_gradient, evaluate
-from qnn_qiskit.backends.simulators.aer.sampler import AerSampler
+from qnn_qiskit.backends.aer.sampler import AerSampler
 from tests import making, plain
 
 WIRED = [[{"inputs": [1], "outputs": 2}, {"inputs": [0, 1]}]]

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from qnn_qiskit import Network, Pairs, estimate_resources, train
-from qnn_qiskit.model.network import passes_state_on
+from qnn_qiskit.network.network import passes_state_on
 from tests.command import qnn_json
 
 OPTIONS = {"backend": "exact", "gradient": "backprop", "steps": 2, "seed": 1}

@@ -10,7 +10,7 @@ from scipy.stats import binom
 
 from qnn_qiskit import InputError, Network, Pairs, evaluate
 from qnn_qiskit.costs._estimate import estimate_of
-from qnn_qiskit.model.scores import Scores
+from qnn_qiskit.costs._scores import Scores
 from tests import making, plain
 from tests.measuring import FIDELITY, MAIN
 

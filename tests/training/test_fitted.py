@@ -1,15 +1,15 @@
 import numpy as np
 import pytest
 from qiskit.quantum_info import random_quantum_channel
+from qnn_qiskit.model.charts import chart_around
 
 from qnn_qiskit import InputError, Network, Pairs, estimate_resources, evaluate, rehearse, train
-from qnn_qiskit.backends.simulators.exact import ExactBackend
-from qnn_qiskit.exact.transfer import Transfer, hermitian_basis
-from qnn_qiskit.model.charts import chart_around, locations
-from qnn_qiskit.model.points import Points
+from qnn_qiskit.backends.exact import ExactBackend
+from qnn_qiskit.network.points import Points
+from qnn_qiskit.simulation.transfer import Transfer, hermitian_basis
 from qnn_qiskit.training.fit.design import survey
 from qnn_qiskit.training.fit.landscape import Landscape
-from qnn_qiskit.training.fit.mismatch import Mismatch
+from qnn_qiskit.training.fit.mismatch import Mismatch, locations
 from qnn_qiskit.training.fit.regression import Regression
 from tests import making, plain
 from tests.command import qnn, qnn_json

@@ -5,14 +5,14 @@ from scipy.linalg import expm, logm
 
 from qnn_qiskit import Network, Pairs, train
 from qnn_qiskit.backends.choice import open_backend
-from qnn_qiskit.backends.simulators.exact import ExactBackend
+from qnn_qiskit.backends.exact import ExactBackend
 from qnn_qiskit.costs import COSTS
-from qnn_qiskit.model.ansatze._angles import Angles
-from qnn_qiskit.model.exponential import exp_i
+from qnn_qiskit.gates.generators import exp_i
+from qnn_qiskit.network.ansatze._gates import Angles
 from qnn_qiskit.training.plan import Plan
 from qnn_qiskit.training.settings import Settings
 from tests import making, plain
-from tests.measuring import cost_and_slopes, exact_cost
+from tests.measuring import cost_and_derivatives, exact_cost
 
 # So many that shot noise is 1e-7.
 ENDLESS = 10**14
@@ -49,7 +49,7 @@ def test_the_shift_rule_is_exact(ansatz, cost):
         estimator.gradient(network.values, 0, ENDLESS).gradient, expected, atol=2e-6
     )
     if ansatz != "general":
-        slopes = cost_and_slopes(network, pairs, cost)[1]
+        slopes = cost_and_derivatives(network, pairs, cost)[1]
         np.testing.assert_allclose(
             estimator.coordinates.gradient(network, slopes), expected, atol=1e-9
         )
@@ -139,7 +139,7 @@ def test_the_angles_left_out_are_exactly_those_that_cannot_change_the_cost(width
         Network.random(widths, ansatz="compact", seed=1),
         making.random_pairs(widths, 3),
     )
-    shape, slopes = network.architecture, cost_and_slopes(network, pairs)[1]
+    shape, slopes = network.architecture, cost_and_derivatives(network, pairs)[1]
     for index, (perceptron, live) in enumerate(
         zip(shape.perceptrons, Angles(shape).live, strict=True)
     ):

@@ -6,9 +6,9 @@ import re
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-from qnn_qiskit.circuits.cost import CostCircuit
+from qnn_qiskit.circuits.builder import CostCircuit
 from qnn_qiskit.circuits.export import drawing
-from qnn_qiskit.model.architecture import Architecture
+from qnn_qiskit.network.architecture import Architecture
 from tests.command import qnn
 
 

@@ -7,8 +7,8 @@ from qiskit.quantum_info import SparsePauliOp
 
 import qnn_qiskit
 from qnn_qiskit import Pairs
+from qnn_qiskit.data.states import haar_products
 from qnn_qiskit.experiments.tasks import trotter_step
-from qnn_qiskit.model.states import haar_products
 
 evaluate = partial(qnn_qiskit.evaluate, backend="exact")
 

@@ -8,11 +8,11 @@ import pytest
 from qiskit import QuantumCircuit, qasm2
 
 from qnn_qiskit import Network, Pairs
+from qnn_qiskit.data.observable import Observable
 from qnn_qiskit.experiments.experiment import Experiment
 from qnn_qiskit.experiments.loader import load
 from qnn_qiskit.experiments.starts import starting_network
 from qnn_qiskit.experiments.tasks import task_pairs
-from qnn_qiskit.model.observable import Observable
 from tests.command import qnn, qnn_json
 from tests.wide.making import chain, evaluate, products
 

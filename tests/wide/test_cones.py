@@ -19,8 +19,8 @@ from qiskit.quantum_info import (
 from qnn_qiskit import InputError, Network, Pairs, cost_and_gradient, network_circuit
 from qnn_qiskit.costs import COSTS
 from qnn_qiskit.experiments.tasks import trotter_step
-from qnn_qiskit.model.black_boxes import layered
-from qnn_qiskit.model.points import Points
+from qnn_qiskit.gates.black_boxes import layered
+from qnn_qiskit.network.points import Points
 from tests.wide.making import chain, evaluate, ising_pairs, local_layer, products
 
 
@@ -135,8 +135,8 @@ def test_pairs_that_differ_in_one_qubit_each_count_in_every_cone():
 
 @pytest.mark.parametrize("ansatz", ["general", "compact", "canonical"])
 def test_points_in_small_batches_have_their_own_networks_values(ansatz, monkeypatch):
-    monkeypatch.setattr("qnn_qiskit.exact.cones._CHANGED_NUMBERS", 1500)
-    monkeypatch.setattr("qnn_qiskit.exact.contraction._BATCH_NUMBERS", 5000)
+    monkeypatch.setattr("qnn_qiskit.simulation.light_cones._CHANGED_NUMBERS", 1500)
+    monkeypatch.setattr("qnn_qiskit.simulation.contraction._BATCH_NUMBERS", 5000)
     network, *others = (
         Network.random([5] * 3, ansatz=ansatz, connections="local", seed=k) for k in range(3)
     )

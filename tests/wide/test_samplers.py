@@ -18,14 +18,14 @@ from qnn_qiskit.backends.backend import Batch
 from qnn_qiskit.backends.choice import open_backend
 from qnn_qiskit.backends.devices import device, line
 from qnn_qiskit.backends.devices.device import physical
+from qnn_qiskit.backends.fake.noise import DeviceNoise, NoNoise
+from qnn_qiskit.backends.fake.sampler import fake_backend
 from qnn_qiskit.backends.ibm.bindings import equivalent
 from qnn_qiskit.backends.options import BackendOptions
 from qnn_qiskit.backends.pub import Pub
-from qnn_qiskit.backends.simulators.device_noise import DeviceNoise, NoNoise
-from qnn_qiskit.backends.simulators.fake import fake_backend
-from qnn_qiskit.backends.simulators.sites.chances import SiteChances
 from qnn_qiskit.costs import COSTS
-from qnn_qiskit.model.points import Points
+from qnn_qiskit.network.points import Points
+from qnn_qiskit.simulation.compiled import SiteChances
 from qnn_qiskit.training.by_weights import measured_by_weights
 from qnn_qiskit.training.run import Run
 from qnn_qiskit.training.settings import Settings

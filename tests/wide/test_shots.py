@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from qnn_qiskit.costs._sites import Sites
 
 from qnn_qiskit import (
     InputError,
@@ -14,8 +15,7 @@ from qnn_qiskit import (
     train,
 )
 from qnn_qiskit.backends.choice import open_backend
-from qnn_qiskit.costs._sites import Sites
-from qnn_qiskit.model.states import States
+from qnn_qiskit.data.states import States
 from qnn_qiskit.training.by_weights import measured_by_weights
 from qnn_qiskit.training.checks import with_cost
 from qnn_qiskit.training.plan import Plan

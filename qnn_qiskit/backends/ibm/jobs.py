@@ -91,7 +91,7 @@ def fetch_counts(
         )
         if table.shape != (stop - start, *pub.shape(shots)):
             return None
-        if not pub.sites and (table.sum(axis=-1) != shots).any():
+        if not pub.lists_shots and (table.sum(axis=-1) != shots).any():
             return None
         counts.append(table)
     return counts

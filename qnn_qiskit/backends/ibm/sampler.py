@@ -12,6 +12,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit_ibm_runtime import IBMBackend
 
+from qnn_qiskit.backends.backend import REPORTED
 from qnn_qiskit.backends.devices.chip import couplers_of
 from qnn_qiskit.backends.devices.device import Device
 from qnn_qiskit.backends.devices.placements import Placement, pack
@@ -25,13 +26,13 @@ from qnn_qiskit.backends.ibm.journal import JOURNAL_FILE, Intent, Journal, Journ
 from qnn_qiskit.backends.ibm.service import Service, instance_of
 from qnn_qiskit.backends.ibm.store import Damaged, Store
 from qnn_qiskit.backends.options import BackendOptions
-from qnn_qiskit.backends.pub import Pub
+from qnn_qiskit.backends.pub import Pub, histogram
 from qnn_qiskit.backends.sampler import Samples, TilingSampler, split
 from qnn_qiskit.backends.spending import Allowance, BudgetSpent, Rates, Spending
 from qnn_qiskit.errors import RunStopped, notice
 
 #: The labels after which a run asks for no more.
-_LAST_LABELS = {"final", "evaluate"}
+_LAST_LABELS = set(REPORTED)
 
 
 class IbmSampler(TilingSampler):
@@ -154,7 +155,7 @@ class IbmSampler(TilingSampler):
             # All that training has not yet been told of, such as usage that IBM reported late.
             batch.reported = journal.spent - journal.reported
             self._dispatcher.save()
-        return Samples(self._counts(batch), batch.reported)
+        return Samples(self._counts(batch, pubs), {"ibm"}, batch.reported)
 
     def close(self) -> None:
         if self._dispatcher:
@@ -226,18 +227,26 @@ class IbmSampler(TilingSampler):
                     notice(f"{intent.counts} is missing or damaged, and is fetched again.")
                     intent.counts = None
 
-    def _counts(self, batch: JournalBatch) -> list[np.ndarray]:
+    def _counts(self, batch: JournalBatch, pubs: Sequence[Pub]) -> list[np.ndarray]:
         """Return each pub's counts as `[binding, ...]`, joined from the batch's jobs."""
         parts: list[list[np.ndarray]] = [[] for _ in batch.circuits]
         for intent in batch.intents:
             stored = self.store.counts(str(intent.counts))
             for (pub, _, _), counts in zip(intent.parts, stored, strict=True):
-                parts[pub].append(counts)
+                parts[pub].append(_in_todays_form(counts, pubs[pub], batch.shots))
         return [np.concatenate(tables) for tables in parts]
 
 
 def _circuit_names(pubs: Sequence[Pub]) -> list[str]:
     return [pub.circuit.name for pub in pubs]
+
+
+def _in_todays_form(counts: np.ndarray, pub: Pub, shots: int) -> np.ndarray:
+    """Format version 2 listed every shot of a wide circuit, even with one local measurement."""
+    shape = pub.shape(shots)
+    if counts.ndim == 1 + len(shape):
+        return counts
+    return histogram(counts.reshape(-1, shots), shape[-1]).reshape(-1, *shape)
 
 
 def _intents(journal: Journal, pubs: Sequence[Pub], shots: int, label: str) -> list[Intent]:

@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from qnn_qiskit.exact.transfer import Transfer
-from qnn_qiskit.model.network import Network
-from qnn_qiskit.model.points import Points, group_size
-from qnn_qiskit.model.weights import Frozen
+from qnn_qiskit.network.architecture import Frozen
+from qnn_qiskit.network.network import Network
+from qnn_qiskit.network.points import Points, group_size
+from qnn_qiskit.network.starts import passing_values, random_values
+from qnn_qiskit.simulation.transfer import Transfer
+from qnn_qiskit.training.coordinates import Parameters
 
 #: Points, and each one's S.
 Design = tuple[Points, np.ndarray]
@@ -16,8 +18,23 @@ def scattered(
 ) -> list[Network]:
     """Networks that pass their state on, which is where a cost varies most. They show nothing of
     what discarding it would gain, so with `discarding` every other one is wholly random."""
-    ansatz = here.architecture.ansatz
-    return [ansatz.scattered(here, frozen, rng, not (discarding and k % 2)) for k in range(count)]
+    return [_scattered(here, frozen, rng, not (discarding and k % 2)) for k in range(count)]
+
+
+def _scattered(
+    network: Network, frozen: Frozen, rng: np.random.Generator, passing: bool
+) -> Network:
+    """Draw a network that has the frozen layers of this one."""
+    architecture = network.architecture
+    if architecture.has_own_layers:
+        live = Parameters(architecture, frozen, along_weights=True).live
+        return network.with_weights(architecture.parametrisation.drawn(rng, network.weights, live))
+    if passing and not architecture.has_bottleneck:
+        drawn = passing_values(architecture, rng, turned=True)
+    else:
+        drawn = random_values(architecture, rng)
+    both = zip(drawn, network.values, architecture.trained(frozen), strict=True)
+    return Network(architecture, tuple(new if trained else old for new, old, trained in both))
 
 
 def survey(

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
-from qnn_qiskit.costs._measurement import Measurement, Term
-from qnn_qiskit.exact.transfer import Transfer
-from qnn_qiskit.model.architecture import Architecture
-from qnn_qiskit.model.charts import chart_around, locations
-from qnn_qiskit.model.network import Network
-from qnn_qiskit.model.points import Points
-from qnn_qiskit.model.scores import Scores
+from qnn_qiskit.circuits.term import Term
+from qnn_qiskit.costs._measurement import Measurement
+from qnn_qiskit.costs._scores import Scores
+from qnn_qiskit.network.architecture import Architecture
+from qnn_qiskit.network.network import Network
+from qnn_qiskit.network.points import Points
+from qnn_qiskit.simulation.transfer import Transfer
 from qnn_qiskit.training.fit import mismatch
 from qnn_qiskit.training.fit.mismatch import Mismatch
 from qnn_qiskit.training.fit.regression import Regression
@@ -46,7 +46,7 @@ class Evidence(NamedTuple):
         cls, points: Points, matrices: np.ndarray, measured: dict[int, tuple[np.ndarray, float]]
     ) -> "Evidence":
         """`measured` has each point's mean, and their common variance."""
-        table, places = locations(chart_around(points.network), points), dict[bytes, int]()
+        table, places = mismatch.locations(points), dict[bytes, int]()
         place = [places.setdefault(row.tobytes(), len(places)) for row in table]
         _, first, repeats = np.unique(place, return_index=True, return_counts=True)
         equations = {}
@@ -63,13 +63,13 @@ class Evidence(NamedTuple):
 def regressions(shape: Architecture, measurement: Measurement) -> dict[int, Regression]:
     """One for the terms that run the network once, and one for any that run it twice."""
     before, after = shape.dimensions[0], shape.dimensions[-1]
-    runs = sorted({term.outputs for term in measurement.terms} - {0})
+    runs = sorted({term.runs for term in measurement.terms} - {0})
     return {each: Regression(before, after if each == 1 else before) for each in runs}
 
 
 def pooled(measurement: Measurement, scores: dict[Term, Scores], runs: int) -> np.ndarray:
     """For each point, what these terms give as one positive overlap. Then the variance of each."""
-    terms = [term for term in measurement.terms if term.outputs == runs]
+    terms = [term for term in measurement.terms if term.runs == runs]
     weights = np.array([term.weight for term in terms])
     means = weights @ [scores[term].mean.mean(axis=1) for term in terms]
     # At its most, since a variance taken from so few shots would bias the fit.
@@ -94,7 +94,7 @@ class Landscape:
         cls, shape: Architecture, measurement: Measurement, batches: Sequence[Evidence]
     ) -> "Landscape":
         size = shape.dimensions[0] ** 2
-        weight = sum(term.weight for term in measurement.terms if term.outputs == 2)
+        weight = sum(term.weight for term in measurement.terms if term.runs == 2)
         quadratic = np.zeros((size, size))
         for runs, regression in regressions(shape, measurement).items():
             columns = zip(*(batch.equations[runs] for batch in batches), strict=True)
@@ -106,18 +106,16 @@ class Landscape:
                 quadratic = weight * fit.reshape(size, size)
         return cls(linear.reshape(size, -1), quadratic, missed)
 
-    def at(
-        self, network: Network, location: np.ndarray
-    ) -> tuple[float, list[np.ndarray], np.ndarray]:
-        """The height, and its derivatives by each perceptron's unitary and by the location."""
+    def at(self, network: Network) -> tuple[float, list[np.ndarray]]:
+        """Return the surrogate's value, and its derivative by each perceptron's value."""
         transfer = Transfer(network)
         matrix = transfer.matrix
-        height = float(np.vdot(self.linear + self.quadratic @ matrix, matrix))
-        slopes = transfer.slopes(self.linear + (self.quadratic + self.quadratic.T) @ matrix)
-        missed, by_location = (
-            self.mismatch.at(location) if self.mismatch else (0.0, np.zeros_like(location))
-        )
-        return height + missed, slopes, by_location
+        value = float(np.vdot(self.linear + self.quadratic @ matrix, matrix))
+        by_values = transfer.gradient(self.linear + (self.quadratic + self.quadratic.T) @ matrix)
+        if self.mismatch is None:
+            return value, by_values
+        missed, more = self.mismatch.at(network)
+        return value + missed, list(map(np.add, by_values, more))
 
 
 def _whitened(equations: Equations, extra: float) -> tuple[np.ndarray, np.ndarray]:

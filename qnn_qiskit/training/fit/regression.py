@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from qnn_qiskit.exact.transfer import hermitian_basis
+from qnn_qiskit.simulation.transfer import hermitian_basis
 
 # For each entry of M. A tenth of what M's size alone suggests, since positivity holds it too, and
 # a stronger pull would keep the climb near where it has measured.

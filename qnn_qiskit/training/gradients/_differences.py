@@ -1,29 +1,20 @@
 """Finite differences of measured costs. They see the backend's scores and nothing else."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
-from qnn_qiskit.backends.backend import Backend, Batch
+from qnn_qiskit.backends.backend import FINAL, Backend, Batch
 from qnn_qiskit.backends.spending import Spending
+from qnn_qiskit.circuits.term import Term
 from qnn_qiskit.costs._estimate import Estimate, estimate_of
-from qnn_qiskit.costs._measurement import Term
-from qnn_qiskit.costs._sites import cones_of
-from qnn_qiskit.model.coordinates import Coordinates, Position
-from qnn_qiskit.model.network import Network
-from qnn_qiskit.model.pairs import Pairs
-from qnn_qiskit.model.points import Group, Points
-from qnn_qiskit.model.scores import BySite, Scores
+from qnn_qiskit.costs._scores import Means, Scores
+from qnn_qiskit.data.pairs import Pairs
+from qnn_qiskit.network.network import Network
+from qnn_qiskit.network.points import Group, Points
+from qnn_qiskit.training.coordinates import Coordinates, Position
 from qnn_qiskit.training.gradients._interface import Estimator, Gradient, Measured
 from qnn_qiskit.training.plan import Plan, step_label
-
-
-class Costs(NamedTuple):
-    """Each point's cost, up to a constant and to first order, and its variance."""
-
-    values: np.ndarray
-    variances: np.ndarray
 
 
 class FiniteDifference(Gradient):
@@ -44,15 +35,19 @@ class FiniteDifference(Gradient):
         coordinates = plan.coordinates()
         position = coordinates.position(network)
         points = self.points_at(plan, coordinates, position, step)
-        if plan.lanes:
-            rows, shape = np.arange(len(pairs)), plan.architecture
-            each = (cones_of(term, shape, pairs) for term in plan.measurement.terms)
-            means = np.hstack([cones.at_points(points, rows).mean(axis=2) for cones in each])
-            values = plan.lanes.apart(BySite(means, 0 * means), plan.repeats)[0]
+        if plan.shift_groups:
+            engine, rows = plan.cost.engine(plan.architecture, pairs), np.arange(len(pairs))
+            means = np.hstack(
+                [
+                    term.weight * engine.distribution(term, points, rows).means().mean(axis=2)
+                    for term in plan.measurement.terms
+                ]
+            )
+            values = plan.shift_groups.apart(Means(means, 0 * means), plan.repeats).values
             values += plan.measurement.constant
         else:
             values = np.array([plan.cost.value(each, pairs) for each in points.networks()])
-        gradient, _ = self.from_costs(plan, coordinates, position, step, Costs(values, 0 * values))
+        gradient, _ = self.from_costs(plan, coordinates, position, step, Means(values, 0 * values))
         return float(values[0]), coordinates.by_weights(network, gradient)
 
     def points_at(
@@ -66,11 +61,11 @@ class FiniteDifference(Gradient):
         return Points(coordinates.network(position), plan.repeats, tuple(filter(None, groups)))
 
     def from_costs(
-        self, plan: Plan, coordinates: Coordinates, position: Position, step: int, costs: Costs
+        self, plan: Plan, coordinates: Coordinates, position: Position, step: int, costs: Means
     ) -> tuple[np.ndarray, float]:
         """The gradient and its noise, from the costs at `points_at`."""
         (values, variances), repeats, span = costs, plan.repeats, plan.method.span
-        here, there = (Costs(values[at], variances[at]) for at in np.s_[:repeats, repeats:])
+        here, there = (Means(values[at], variances[at]) for at in np.s_[:repeats, repeats:])
         slopes, noise = self.slopes(plan, step, here, there)
         return coordinates.chained(position, slopes / span, float(noise / span**2))
 
@@ -78,15 +73,15 @@ class FiniteDifference(Gradient):
         """Groups of points, as each moved perceptron's shifts in units of ε."""
         return [{k: both_ways(each) for k, each in own.items()} for own in units(plan, coordinates)]
 
-    def slopes(self, plan: Plan, step: int, here: Costs, there: Costs) -> tuple[np.ndarray, float]:
+    def slopes(self, plan: Plan, step: int, here: Means, there: Means) -> tuple[np.ndarray, float]:
         """The gradient and its noise, both for a span of 1. `here` is at the unshifted repeats."""
         return there.values[::2] - there.values[1::2], there.variances.sum()
 
 
 def units(plan: Plan, coordinates: Coordinates) -> list[Group]:
     """A row for each direction, or for each lane."""
-    if plan.lanes:
-        return [plan.lanes.units(coordinates)]
+    if plan.shift_groups:
+        return [plan.shift_groups.units(coordinates)]
     return [{index: np.eye(size)} for index, size in enumerate(coordinates.sizes)]
 
 
@@ -119,16 +114,18 @@ class Differences(Estimator):
     def gradient(self, position: Position, step: int, shots: int) -> Measured:
         cost, scores, spending = self.measure(self.batch(position, step, shots))
         plan = self.plan
-        if plan.lanes:
-            costs = Costs(*plan.lanes.apart(plan.measurement.by_site(scores), plan.repeats))
+        if plan.shift_groups:
+            costs = plan.shift_groups.apart(
+                plan.measurement.by_local_measurement(scores), plan.repeats
+            )
         else:
-            costs = Costs(*plan.measurement.by_point(scores))
+            costs = plan.measurement.by_point(scores)
         found = self.rule.from_costs(self.plan, self.coordinates, position, step, costs)
         return Measured(cost, spending, *found)
 
     def cost(self, network: Network) -> Measured:
         repeats, shots = self.plan.final
-        batch = Batch(Points(network, repeats), np.arange(self.plan.pairs), shots, "final")
+        batch = Batch(Points(network, repeats), np.arange(self.plan.pairs), shots, FINAL)
         scores, spending = self.backend.measure(batch)
         return Measured(estimate_of(self.plan.measurement, scores, repeats), spending)
 

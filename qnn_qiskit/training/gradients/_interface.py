@@ -8,12 +8,17 @@ import numpy as np
 from qnn_qiskit.backends.backend import Backend
 from qnn_qiskit.backends.spending import Spending
 from qnn_qiskit.costs._estimate import Estimate
-from qnn_qiskit.model.ansatze._interface import Purpose, Tuning
-from qnn_qiskit.model.architecture import Architecture
-from qnn_qiskit.model.coordinates import Coordinates, Position
-from qnn_qiskit.model.network import Network
-from qnn_qiskit.model.pairs import Pairs
-from qnn_qiskit.model.weights import Frozen
+from qnn_qiskit.data.pairs import Pairs
+from qnn_qiskit.network.ansatze._interface import Tuning
+from qnn_qiskit.network.architecture import Architecture, Frozen
+from qnn_qiskit.network.network import Network, gradient_by_weights
+from qnn_qiskit.training.coordinates import (
+    Coordinates,
+    Position,
+    Purpose,
+    coordinates_for,
+    count_directions,
+)
 from qnn_qiskit.training.size import Size
 
 if TYPE_CHECKING:
@@ -79,22 +84,23 @@ class Gradient(ABC):
         self, plan: "Plan", network: Network, pairs: Pairs, step: int
     ) -> tuple[float, np.ndarray]:
         """The exact cost, and the gradient by the weights that endless shots would give."""
-        value, slopes = plan.cost.value_and_slopes(network, pairs)
-        weights = network.architecture.weights
-        return value, weights.gradient(network, slopes) * weights.free(plan.settings.frozen)
+        architecture = network.architecture
+        value, by_values = plan.cost.engine(architecture, pairs).value_and_gradient(network)
+        free = architecture.parametrisation.free_weights(architecture.trained(plan.settings.frozen))
+        return value, gradient_by_weights(network, by_values) * free
 
     def coordinates(self, shape: Architecture, frozen: Frozen = ()) -> Coordinates:
-        return shape.ansatz.coordinates(self.purpose)(shape, frozen)
+        return coordinates_for(shape, self.purpose, frozen)
 
     def directions(self, shape: Architecture, frozen: Frozen = ()) -> int:
         """How many components it finds."""
-        return shape.ansatz.coordinates(self.purpose).count(shape, frozen)
+        return count_directions(shape, self.purpose, frozen)
 
     def points(self, directions: int) -> int:
         """Shifted points in a step."""
         return 2 * directions
 
-    def moments(self, time_steps: int) -> int:
+    def shifted_steps(self, time_steps: int) -> int:
         """How many times it takes those points for a sequence: once, if they move all of it."""
         return 1
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 from qnn_qiskit.backends.backend import Backend
 from qnn_qiskit.costs._estimate import Estimate
-from qnn_qiskit.exact.passes import ALL
-from qnn_qiskit.model.ansatze._interface import Tuning
-from qnn_qiskit.model.coordinates import Coordinates, Position
-from qnn_qiskit.model.network import Network
-from qnn_qiskit.model.pairs import Pairs
+from qnn_qiskit.data.pairs import Pairs
+from qnn_qiskit.network.ansatze._interface import Tuning
+from qnn_qiskit.network.network import Network
+from qnn_qiskit.simulation.engine import ALL
+from qnn_qiskit.training.coordinates import Coordinates, Position
 from qnn_qiskit.training.gradients._interface import Estimator, Gradient, Measured
 from qnn_qiskit.training.method import Method
 from qnn_qiskit.training.plan import Plan
@@ -60,10 +60,11 @@ class Passes(Estimator):
         network, cost = self.coordinates.network(position), self.plan.cost
         whole = self.plan.batch_pairs == self.plan.pairs
         rows = ALL if whole else self.plan.rows(step)
-        value, slopes = cost.value_and_slopes(network, self.pairs, rows)
+        engine = cost.engine(network.architecture, self.pairs)
+        value, by_values = engine.value_and_gradient(network, rows)
         if not whole:
             value = cost.value(network, self.pairs)
-        gradient = self.coordinates.evened(self.coordinates.gradient(network, slopes))
+        gradient = self.coordinates.gradient(network, by_values)
         return Measured(Estimate(value, 0.0, cost.name), gradient=gradient)
 
     def cost(self, network: Network) -> Measured:

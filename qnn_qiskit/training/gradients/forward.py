@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from qnn_qiskit.model.ansatze._interface import Tuning
-from qnn_qiskit.model.coordinates import Coordinates
-from qnn_qiskit.model.points import Group
-from qnn_qiskit.training.gradients._differences import Costs, FiniteDifference, units
+from qnn_qiskit.costs._scores import Means
+from qnn_qiskit.network.ansatze._interface import Tuning
+from qnn_qiskit.network.points import Group
+from qnn_qiskit.training.coordinates import Coordinates
+from qnn_qiskit.training.gradients._differences import FiniteDifference, units
 from qnn_qiskit.training.plan import Plan
 
 
@@ -30,7 +31,7 @@ class Forward(FiniteDifference):
     def shifts(self, plan: Plan, coordinates: Coordinates, step: int) -> list[Group]:
         return units(plan, coordinates)
 
-    def slopes(self, plan: Plan, step: int, here: Costs, there: Costs) -> tuple[np.ndarray, float]:
+    def slopes(self, plan: Plan, step: int, here: Means, there: Means) -> tuple[np.ndarray, float]:
         noises = there.variances + here.variances.mean() / len(here.variances)
         return there.values - here.values.mean(), noises.sum()
 

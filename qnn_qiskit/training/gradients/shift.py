@@ -10,10 +10,11 @@ from math import pi
 
 import numpy as np
 
-from qnn_qiskit.model.ansatze._interface import Tuning
-from qnn_qiskit.model.coordinates import Coordinates, Position
-from qnn_qiskit.model.points import Points
-from qnn_qiskit.training.gradients._differences import Costs, FiniteDifference
+from qnn_qiskit.costs._scores import Means
+from qnn_qiskit.network.ansatze._interface import Tuning
+from qnn_qiskit.network.points import Points
+from qnn_qiskit.training.coordinates import Coordinates, Position
+from qnn_qiskit.training.gradients._differences import FiniteDifference
 from qnn_qiskit.training.plan import Plan
 from qnn_qiskit.training.settings import Settings
 
@@ -34,16 +35,16 @@ class Shift(FiniteDifference):
     def span(self, step_size: float, tuning: Tuning) -> float:
         return tuning.turn
 
-    def moments(self, time_steps: int) -> int:
+    def shifted_steps(self, time_steps: int) -> int:
         return time_steps
 
     def points_at(
         self, plan: Plan, coordinates: Coordinates, position: Position, step: int
     ) -> Points:
         points = super().points_at(plan, coordinates, position, step)
-        return replace(points, moments=plan.measurement.time_steps)
+        return replace(points, time_steps=plan.measurement.time_steps)
 
-    def slopes(self, plan: Plan, step: int, here: Costs, there: Costs) -> tuple[np.ndarray, float]:
+    def slopes(self, plan: Plan, step: int, here: Means, there: Means) -> tuple[np.ndarray, float]:
         slopes, noise = super().slopes(plan, step, here, there)
         return slopes.reshape(plan.measurement.time_steps, -1).sum(axis=0), noise
 

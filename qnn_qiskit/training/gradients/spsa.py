@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from qnn_qiskit.model.ansatze._interface import Tuning
-from qnn_qiskit.model.coordinates import Coordinates
-from qnn_qiskit.model.points import Group
-from qnn_qiskit.model.seeds import stream
-from qnn_qiskit.training.gradients._differences import Costs, FiniteDifference, both_ways
+from qnn_qiskit.costs._scores import Means
+from qnn_qiskit.network.ansatze._interface import Tuning
+from qnn_qiskit.network.points import Group
+from qnn_qiskit.seeds import stream
+from qnn_qiskit.training.coordinates import Coordinates
+from qnn_qiskit.training.gradients._differences import FiniteDifference, both_ways
 from qnn_qiskit.training.plan import Plan
 from qnn_qiskit.training.size import Size
 
@@ -35,7 +36,7 @@ class Spsa(FiniteDifference):
     def shifts(self, plan: Plan, coordinates: Coordinates, step: int) -> list[Group]:
         return [dict(enumerate(coordinates.split(both_ways(_signs(plan, step)))))]
 
-    def slopes(self, plan: Plan, step: int, here: Costs, there: Costs) -> tuple[np.ndarray, float]:
+    def slopes(self, plan: Plan, step: int, here: Means, there: Means) -> tuple[np.ndarray, float]:
         slopes, noise = super().slopes(plan, step, here, there)
         return slopes @ _signs(plan, step) / VECTORS, noise * plan.directions / VECTORS**2
 

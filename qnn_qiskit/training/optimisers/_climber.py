@@ -71,8 +71,8 @@ class Climber(Optimiser):
         return Step(measured, estimator.coordinates.move(state.position, move), memory)
 
     def points(self, plan: Plan) -> int:
-        moments = plan.gradient.moments(plan.measurement.time_steps)
-        return moments * plan.gradient.points(plan.shifts)
+        times = plan.gradient.shifted_steps(plan.measurement.time_steps)
+        return times * plan.gradient.points(plan.shifts)
 
     def steps(self, plan: Plan) -> int:
         if plan.has_budget:

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
-from qnn_qiskit.model.coordinates import Position
+from qnn_qiskit.training.coordinates import Position
 from qnn_qiskit.training.gradients._interface import Estimator, Gradient, Measured
 from qnn_qiskit.training.size import Size
 from qnn_qiskit.training.state import Memory, State
@@ -40,7 +40,7 @@ class Shots(NamedTuple):
 
 class Optimiser(ABC):
     #: Whether it needs of a step's points only the gradient, so that they may be shared in lanes.
-    takes_lanes = True
+    takes_shift_groups = True
 
     @abstractmethod
     def defaults(self, gradient: Gradient, size: Size) -> Defaults: ...

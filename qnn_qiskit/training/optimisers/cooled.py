@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qnn_qiskit.model.coordinates import Position
+from qnn_qiskit.training.coordinates import Position
 from qnn_qiskit.training.gradients._interface import Estimator
 from qnn_qiskit.training.optimisers._climber import Climber, Slope
 from qnn_qiskit.training.state import Memory, State

@@ -12,11 +12,12 @@ import numpy as np
 from qnn_qiskit.backends.backend import Batch
 from qnn_qiskit.backends.spending import MAX_SHOTS_A_JOB, SECONDS_A_JOB, Spending
 from qnn_qiskit.errors import InputError
-from qnn_qiskit.model.architecture import MAX_ENTRIES, Architecture
-from qnn_qiskit.model.coordinates import Position
-from qnn_qiskit.model.network import Network
-from qnn_qiskit.model.points import Points
-from qnn_qiskit.model.seeds import stream
+from qnn_qiskit.layers import MAX_ENTRIES
+from qnn_qiskit.network.architecture import Architecture
+from qnn_qiskit.network.network import Network
+from qnn_qiskit.network.points import Points
+from qnn_qiskit.seeds import stream
+from qnn_qiskit.training.coordinates import Position
 from qnn_qiskit.training.fit.climbing import climb
 from qnn_qiskit.training.fit.design import Design, scattered, survey, telling_shifts
 from qnn_qiskit.training.fit.landscape import Evidence, Landscape, pooled, regressions
@@ -39,7 +40,7 @@ _RESTARTS, _STEPS_WITH_RESTARTS = 2, 3
 
 
 class Fitted(Optimiser):
-    takes_lanes = False
+    takes_shift_groups = False
 
     def defaults(self, gradient: Gradient, size: Size) -> Defaults:
         shots = max(_LEAST_SHOTS, _SHOTS_AN_UNKNOWN * _unknowns(size.shape))
@@ -72,8 +73,6 @@ class Fitted(Optimiser):
                 "in the network's channel, which here acts again on its own memory. Use "
                 "--optimiser cooled."
             )
-        if shape.shared:
-            raise InputError("The fitted optimiser cannot keep weights shared. Use cooled.")
         fits = regressions(shape, plan.measurement).values()
         unknowns = max((each.before * each.after) ** 2 for each in fits)
         if unknowns > MAX_UNKNOWNS:
@@ -116,7 +115,7 @@ class _Fit:
         self.runs = list(regressions(self.plan.architecture, self.plan.measurement))
         self.batches: list[Evidence] = []
         #: With no pure target to match, the best network may discard its input.
-        self.discarding = not all(t.outputs and t.targets for t in self.plan.measurement.terms)
+        self.discarding = not all(t.runs and t.targets for t in self.plan.measurement.terms)
 
     def step(self, state: State, shots: int) -> Step:
         step, memory = state.steps, dict(state.memory)

@@ -26,10 +26,11 @@ from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime.fake_provider.executor.broadcast_sample import broadcast_sample
 from qiskit_ibm_runtime.quantum_program.converters import quantum_program_from_2_0
 
+from qnn_qiskit.backends.aer.matrix_product import MatrixProduct
+from qnn_qiskit.backends.aer.simulator import Aer
+from qnn_qiskit.backends.fake.sampler import fake_backend
 from qnn_qiskit.backends.pub import Pub
-from qnn_qiskit.backends.simulators.aer.chain import Chain
-from qnn_qiskit.backends.simulators.aer.wiring import Wiring
-from qnn_qiskit.backends.simulators.fake import fake_backend
+from qnn_qiskit.gates.sequence import GateSequence
 
 TOKEN = "s3cr3tK3yThatMustNeverLeak0123456789abcdefgh"
 CRN = "crn:v1:bluemix:public:quantum-computing:us-east:a/account:instance::"
@@ -459,10 +460,10 @@ def many_bits(circuit, measured, values, shots, rng):
     """From Aer's matrix product state."""
     circuit.add_register(ClassicalRegister(len(measured)))
     circuit.measure(measured, circuit.clbits)
-    circuit.metadata = {"sites": [[clbit] for clbit in range(len(measured))]}
+    circuit.metadata = {"measurements": [[clbit] for clbit in range(len(measured))]}
     pub = Pub(circuit, values, np.zeros((1, values.shape[1])))
-    chain = Chain(circuit, Wiring.of(circuit, fresh_wires=True), 0)
-    return chain.shots_at_sites(pub, shots, rng, 0).astype(bool)
+    line = MatrixProduct(Aer(), GateSequence.from_circuit(circuit))
+    return line.counts_from_state(pub, shots, rng).astype(bool)
 
 
 class Handler(BaseHTTPRequestHandler):

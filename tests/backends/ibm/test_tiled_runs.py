@@ -12,7 +12,7 @@ from qnn_qiskit.backends.ibm import sampler
 from qnn_qiskit.backends.ibm.bindings import equivalent
 from qnn_qiskit.backends.ibm.journal import Journal
 from qnn_qiskit.backends.options import BackendOptions
-from qnn_qiskit.model.points import Points
+from qnn_qiskit.network.points import Points
 from tests import making
 from tests.backends.ibm.test_faults import check_finished, run
 from tests.command import qnn, qnn_json

@@ -1,0 +1,1 @@
+"""Training data: input states, and the targets that the outputs are compared with."""

@@ -1,1 +1,0 @@
-"""Layer channels, adjoint channels and gradients in NumPy."""

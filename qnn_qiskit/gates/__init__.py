@@ -1,0 +1,1 @@
+"""Lists of gates: their one type, how they are fused, and their matrices and derivatives."""

@@ -1,1 +1,0 @@
-"""Immutable values: networks, perceptron families and training pairs."""
