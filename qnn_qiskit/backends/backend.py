@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qnn_qiskit.backends.devices.chip import Chip
-from qnn_qiskit.backends.spending import Allowance, Rates, Spending
+from qnn_qiskit.backends.spending import BatchBudget, Rates, Spending
 from qnn_qiskit.circuits.term import Term
 from qnn_qiskit.costs._scores import Scores
 from qnn_qiskit.network.points import Points
@@ -70,7 +70,7 @@ class Backend(ABC):
     def check_batch(self, bindings: dict[Term, int], shots: int) -> None:  # noqa: B027
         """Refuse a batch of this many bindings for each term, if it is too large to measure."""
 
-    def allowance(self, label: str, planned: Allowance) -> Allowance:
+    def batch_budget(self, label: str, planned: BatchBudget) -> BatchBudget:
         """For the batch of this label. On hardware it follows the run's own bills.
         A label that comes back in a resumed run gets the one that it first had."""
         return planned

@@ -18,7 +18,7 @@ from qnn_qiskit.backends.options import BackendOptions
 from qnn_qiskit.backends.pub import Pub
 from qnn_qiskit.backends.sampler import Sampler, TilingSampler
 from qnn_qiskit.backends.scoring import joined, scored
-from qnn_qiskit.backends.spending import Allowance, Spending
+from qnn_qiskit.backends.spending import BatchBudget, Spending
 from qnn_qiskit.circuits.builder import TermCircuit
 from qnn_qiskit.circuits.term import Term
 from qnn_qiskit.costs._measurement import Measurement
@@ -109,8 +109,8 @@ class CircuitBackend(Backend):
             return [compiled[row].pub(by_point, by_pair[[row]]) for row in term.rows(batch.rows)]
         return [compiled[0].pub(by_point, by_pair[term.rows(batch.rows)])]
 
-    def allowance(self, label: str, planned: Allowance) -> Allowance:
-        return self.sampler.allowance(label, planned)
+    def batch_budget(self, label: str, planned: BatchBudget) -> BatchBudget:
+        return self.sampler.batch_budget(label, planned)
 
     def announce(self, forecast: Spending, advice: str = "") -> None:
         self.sampler.announce(forecast, advice)

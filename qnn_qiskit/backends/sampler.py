@@ -12,7 +12,7 @@ from qnn_qiskit.backends.devices.chip import Couplers
 from qnn_qiskit.backends.devices.device import Device
 from qnn_qiskit.backends.devices.placements import Placement
 from qnn_qiskit.backends.pub import Pub
-from qnn_qiskit.backends.spending import Allowance, Rates, Spending
+from qnn_qiskit.backends.spending import BatchBudget, Rates, Spending
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,7 @@ class Sampler(ABC):
         """Return the rates for every batch. Called once, after a run's circuits are compiled."""
         return Rates() if self.device is None else self.device.rates(circuits)
 
-    def allowance(self, label: str, planned: Allowance) -> Allowance:
+    def batch_budget(self, label: str, planned: BatchBudget) -> BatchBudget:
         """For the batch of this label. On hardware it follows the run's own bills.
         A label that comes back in a resumed run gets the one that it first had."""
         return planned

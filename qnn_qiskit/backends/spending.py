@@ -87,7 +87,7 @@ class Rates:
         return self.job(most, shots) * full + self.job(rest, shots) * (rest > 0)
 
 
-class Allowance(NamedTuple):
+class BatchBudget(NamedTuple):
     """What a batch is planned with."""
 
     rates: Rates

@@ -26,7 +26,7 @@ def steps(
         if state.steps >= plan.max_steps:
             state = replace(state, stopped="steps")
             break
-        now = plan.under(backend.allowance(step_label(state.steps), plan.allowance))
+        now = plan.under(backend.batch_budget(step_label(state.steps), plan.batch_budget))
         shots = now.affordable(state.shots, state.spent)
         if shots is None:
             state = replace(state, stopped="budget")

@@ -12,7 +12,7 @@ import numpy as np
 
 from qnn_qiskit.backends.backend import Backend
 from qnn_qiskit.backends.mitigation import calibration_bindings
-from qnn_qiskit.backends.spending import MAX_SHOTS_A_JOB, Allowance, Budget, Rates, Spending
+from qnn_qiskit.backends.spending import MAX_SHOTS_A_JOB, BatchBudget, Budget, Rates, Spending
 from qnn_qiskit.circuits.term import Term
 from qnn_qiskit.costs import COSTS
 from qnn_qiskit.costs._interface import Cost
@@ -70,16 +70,16 @@ class Plan:
     agreed: Budget | None = None
 
     @property
-    def allowance(self) -> Allowance:
-        return Allowance(self.rates, self.agreed or self.settings.budget)
+    def batch_budget(self) -> BatchBudget:
+        return BatchBudget(self.rates, self.agreed or self.settings.budget)
 
     def on(self, backend: Backend) -> "Plan":
         return replace(self, rates=backend.rates, tiles=backend.tiles)
 
-    def under(self, allowance: Allowance) -> "Plan":
-        if allowance == self.allowance:
+    def under(self, batch_budget: BatchBudget) -> "Plan":
+        if batch_budget == self.batch_budget:
             return self
-        return replace(self, rates=allowance.rates, agreed=allowance.budget)
+        return replace(self, rates=batch_budget.rates, agreed=batch_budget.budget)
 
     @property
     def cost(self) -> Cost:
@@ -199,7 +199,7 @@ class Plan:
         reserved, counts = spent + self.final_spending, range(least, most + 1)
 
         def too_many(shots: int) -> bool:
-            return not self.allowance.budget.allows(reserved + self.step_spending(shots) * steps)
+            return not self.batch_budget.budget.allows(reserved + self.step_spending(shots) * steps)
 
         if counts and not too_many(most):
             return most
@@ -267,7 +267,7 @@ class Plan:
         least, reserved = 1, spent + self.final_spending
         while least < most:
             middle = (least + most + 1) // 2
-            if self.allowance.budget.allows(reserved + each * middle):
+            if self.batch_budget.budget.allows(reserved + each * middle):
                 least = middle
             else:
                 most = middle - 1

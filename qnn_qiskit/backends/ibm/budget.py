@@ -16,7 +16,7 @@ from qnn_qiskit.backends.ibm.billing import Quota, latest_bills, learnt_rates
 from qnn_qiskit.backends.ibm.journal import Intent, Job, Journal
 from qnn_qiskit.backends.ibm.service import CallFailed, Service
 from qnn_qiskit.backends.options import BackendOptions
-from qnn_qiskit.backends.spending import MAX_SECONDS_A_JOB, Allowance, Budget, BudgetSpent, Spending
+from qnn_qiskit.backends.spending import MAX_SECONDS_A_JOB, BatchBudget, Budget, BudgetSpent, Spending
 from qnn_qiskit.errors import InputError, RunStopped, notice
 
 #: A job's cap is twice its forecast, and these seconds.
@@ -78,7 +78,7 @@ class BudgetKeeper:
         """The jobs that have ended, and whose bills have neither come nor become overdue."""
         return [job for job in self.journal.jobs if job.unbilled and not _is_overdue(job)]
 
-    def allowance(self) -> Allowance:
+    def batch_budget(self) -> BatchBudget:
         """Return the rates and the budget with which training is to plan its next batch.
 
         Training knows only the spending that was reported to it, so the rest comes off its budget.
@@ -96,7 +96,7 @@ class BudgetKeeper:
             )
         if seconds and limit:
             seconds = min(seconds, limit - self._reserve_seconds())
-        return Allowance(
+        return BatchBudget(
             learnt_rates(self.journal),
             Budget(
                 None if shots is None else shots - unreported.shots,

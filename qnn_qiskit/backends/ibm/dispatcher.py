@@ -20,7 +20,7 @@ from qnn_qiskit.backends.ibm.service import CallFailed, CallHung, Service
 from qnn_qiskit.backends.ibm.store import Store
 from qnn_qiskit.backends.options import BackendOptions
 from qnn_qiskit.backends.pub import Pub
-from qnn_qiskit.backends.spending import Allowance, BudgetSpent
+from qnn_qiskit.backends.spending import BatchBudget, BudgetSpent
 from qnn_qiskit.errors import Detached, InputError, RunStopped, notice
 
 #: The run stops after so many calls have failed in a row. An outage is waited out however long it
@@ -75,7 +75,7 @@ class Dispatcher:
             self.journal.save(self.store.folder)
             self._saved = content
 
-    def allowance(self) -> Allowance:
+    def batch_budget(self) -> BatchBudget:
         """Return the rates and the budget with which training is to plan its next batch.
 
         Near the end of the budget this waits for the bills, since a step that was planned on
@@ -86,7 +86,7 @@ class Dispatcher:
             self.budget_keeper.check_bills()
             waits.wait(self._minutes_to_next_bill_check())
             self.tracker.read_bills(self.journal.jobs)
-        return self.budget_keeper.allowance()
+        return self.budget_keeper.batch_budget()
 
     def finish(self, batch: JournalBatch, pubs: Sequence[Pub]) -> None:
         """Submit and poll until every intent of the batch has its counts saved.

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
-from qnn_qiskit.backends.spending import Allowance, Budget, Rates, Spending
+from qnn_qiskit.backends.spending import BatchBudget, Budget, Rates, Spending
 from qnn_qiskit.errors import InputError
 from qnn_qiskit.files.stored import read_stored, write_stored
 
@@ -208,7 +208,7 @@ class Journal:
     #: The kind of stop that the user was last told of, and may now answer.
     halted: str | None = None
     #: The rates and the budget that each batch was planned with, by its label.
-    terms: dict[str, Allowance] = field(default_factory=dict)
+    terms: dict[str, BatchBudget] = field(default_factory=dict)
 
     @classmethod
     def load(cls, folder: Path) -> "Journal | None":
@@ -227,7 +227,7 @@ class Journal:
             journal.circuits = {k: PinnedCircuit(**v) for k, v in stored["circuits"].items()}
             journal.sessions = [SessionRecord(**session) for session in stored["sessions"]]
             journal.terms = {
-                label: Allowance(Rates(**rates), Budget(**budget))
+                label: BatchBudget(Rates(**rates), Budget(**budget))
                 for label, (rates, budget) in stored.get("terms", {}).items()
             }
             for label, entry in stored["batches"].items():

@@ -28,7 +28,7 @@ from qnn_qiskit.backends.ibm.store import Damaged, Store
 from qnn_qiskit.backends.options import BackendOptions
 from qnn_qiskit.backends.pub import Pub, histogram
 from qnn_qiskit.backends.sampler import Samples, TilingSampler, split
-from qnn_qiskit.backends.spending import Allowance, BudgetSpent, Rates, Spending
+from qnn_qiskit.backends.spending import BatchBudget, BudgetSpent, Rates, Spending
 from qnn_qiskit.errors import RunStopped, notice
 
 #: The labels after which a run asks for no more.
@@ -85,7 +85,7 @@ class IbmSampler(TilingSampler):
         self._forecast: Spending | None = None
         self._advice = ""
         #: What batches were planned with before there was a journal, by their labels.
-        self._first_allowances: dict[str, Allowance] = {}
+        self._first_batch_budgets: dict[str, BatchBudget] = {}
         #: None until the user has agreed to the run, which begins its journal.
         self._dispatcher = self._dispatcher_of(journal) if journal else None
 
@@ -112,13 +112,13 @@ class IbmSampler(TilingSampler):
         if self._dispatcher:
             self._dispatcher.budget_keeper.forecast = forecast
 
-    def allowance(self, label: str, planned: Allowance) -> Allowance:
+    def batch_budget(self, label: str, planned: BatchBudget) -> BatchBudget:
         if self._dispatcher is None:
-            return self._first_allowances.setdefault(label, planned)
+            return self._first_batch_budgets.setdefault(label, planned)
         journal = self._dispatcher.journal
-        # Format version 1 kept no allowances. What it began, or ended on, had the planned one.
+        # Format version 1 kept no budgets for its batches. What it began, or ended on, had the planned one.
         if not (label in journal.terms or {label, *_LAST_LABELS} & set(journal.batches)):
-            journal.terms[label] = self._dispatcher.allowance()
+            journal.terms[label] = self._dispatcher.batch_budget()
         return journal.terms.get(label, planned)
 
     def sample(self, pubs: Sequence[Pub], shots: int, label: str, rates: Rates) -> Samples:
@@ -189,7 +189,7 @@ class IbmSampler(TilingSampler):
         for name, tiles in self._tiles.items():
             pinned[name].tiles = list(map(list, tiles))
         journal = Journal(f"qnn-{secrets.token_hex(8)}", self.name, instance, rates, pinned)
-        journal.agreed, journal.terms = agreed, self._first_allowances
+        journal.agreed, journal.terms = agreed, self._first_batch_budgets
         journal.save(self.store.folder)
         return journal
 

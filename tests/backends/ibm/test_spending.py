@@ -105,12 +105,12 @@ def test_retries_that_use_up_the_agreed_budget_do_not_cost_the_result(ibm):
     assert run(f"{EVALUATE} --yes --json")["qpu_seconds"] == ibm.billed == 18
 
 
-def test_a_resumed_run_is_planned_with_the_allowance_that_it_first_had(ibm, monkeypatch):
+def test_a_resumed_run_is_planned_with_the_budget_that_it_first_had(ibm, monkeypatch):
     """Each batch is followed by a crash before its checkpoint, and by a change in the bills."""
-    seen, allowance, save = [], IbmSampler.allowance, RunFolder.save
+    seen, batch_budget, save = [], IbmSampler.batch_budget, RunFolder.save
 
     def watched(self, label, planned):
-        seen.append((label, allowance(self, label, planned)))
+        seen.append((label, batch_budget(self, label, planned)))
         return seen[-1][1]
 
     def crash_once(self, checkpoint, network):
@@ -120,7 +120,7 @@ def test_a_resumed_run_is_planned_with_the_allowance_that_it_first_had(ibm, monk
             raise RunStopped("crashed")
         save(self, checkpoint, network)
 
-    monkeypatch.setattr(IbmSampler, "allowance", watched)
+    monkeypatch.setattr(IbmSampler, "batch_budget", watched)
     monkeypatch.setattr(RunFolder, "save", crash_once)
     ibm.inflation, crashes = 2.2, []
     line = f"{TRAIN.replace('--shots 64', '')} --max-qpu-seconds 20"
