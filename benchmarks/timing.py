@@ -4,11 +4,12 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from qnn_qiskit.api.run import Run
 from qnn_qiskit.backends.choice import open_backend
 from qnn_qiskit.experiments.experiment import Experiment
 from qnn_qiskit.experiments.runs import run_of
 from qnn_qiskit.training.gradients._differences import Differences
-from qnn_qiskit.training.run import Run
+from qnn_qiskit.training.planning import gradient_of
 
 
 def seconds(*calls: Callable[[], Any], repeats: int = 3) -> list[float]:
@@ -35,4 +36,4 @@ def prepared(**keys: Any) -> Run:
 
 def estimator_of(run: Run) -> Differences:
     backend = open_backend(run.settings, run.network.architecture, run.pairs, run.plan.measurement)
-    return run.plan.gradient.estimator(run.plan, run.coordinates, backend, run.pairs)
+    return gradient_of(run.plan).estimator(run.plan, run.coordinates, backend, run.pairs)

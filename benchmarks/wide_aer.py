@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.timing import estimator_of, prepared, report
+from qnn_qiskit.api.gradient import cost_and_gradient
 from qnn_qiskit.backends.backend import Batch
 from qnn_qiskit.backends.choice import open_backend
 from qnn_qiskit.costs._estimate import estimate_of
 from qnn_qiskit.experiments.loader import load
 from qnn_qiskit.experiments.runs import run_of
 from qnn_qiskit.network.points import Points
-from qnn_qiskit.training.by_weights import cost_and_gradient
 
 WIDTH, REPEATS, SHOTS = 20, 2000, 16
 ISING = {

@@ -7,12 +7,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from qnn_qiskit.api.evaluation import evaluate
+    from qnn_qiskit.api.gradient import cost_and_gradient
+    from qnn_qiskit.api.training import train
     from qnn_qiskit.circuits.builder import cost_circuit, network_circuit
     from qnn_qiskit.costs._estimate import Estimate
     from qnn_qiskit.data.pairs import Pairs
     from qnn_qiskit.errors import InputError, RunStopped
     from qnn_qiskit.ml.neural_network import DissipativeQNN
     from qnn_qiskit.network.network import Network
+    from qnn_qiskit.report.result import Result
     from qnn_qiskit.resources.forecast import Forecast, estimate_resources
     from qnn_qiskit.resources.precision import (
         best_step_size,
@@ -20,10 +24,6 @@ if TYPE_CHECKING:
         shots_for_precision,
     )
     from qnn_qiskit.resources.rehearsal import Rehearsal, rehearse
-    from qnn_qiskit.training.by_weights import cost_and_gradient
-    from qnn_qiskit.training.evaluate import evaluate
-    from qnn_qiskit.training.result import Result
-    from qnn_qiskit.training.train import train
 
 __all__ = [
     "DissipativeQNN",
@@ -58,10 +58,10 @@ _MODULES = {
     "resources.precision": ("best_step_size", "precision_for_shots", "shots_for_precision"),
     "resources.rehearsal": ("Rehearsal", "rehearse"),
     "costs._estimate": ("Estimate",),
-    "training.by_weights": ("cost_and_gradient",),
-    "training.evaluate": ("evaluate",),
-    "training.result": ("Result",),
-    "training.train": ("train",),
+    "api.gradient": ("cost_and_gradient",),
+    "api.evaluation": ("evaluate",),
+    "report.result": ("Result",),
+    "api.training": ("train",),
 }
 
 

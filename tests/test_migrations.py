@@ -7,7 +7,7 @@ import pytest
 
 from qnn_qiskit import InputError, migrations
 from qnn_qiskit.experiments.loader import bundled, load
-from qnn_qiskit.training.folder import SETTINGS_FILE, RunFolder
+from qnn_qiskit.storage.folder import SETTINGS_FILE, RunFolder
 
 DATA = Path(__file__).parent / "data"
 OLD_SETTINGS = sorted(DATA.glob(f"format-[12]/**/{SETTINGS_FILE}"))

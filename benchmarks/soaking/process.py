@@ -13,7 +13,7 @@ from urllib3.util import Retry
 from qnn_qiskit.backends.devices import device
 from qnn_qiskit.backends.ibm import budget, jobs, service, waits
 from qnn_qiskit.cli.main import main
-from qnn_qiskit.training import report
+from qnn_qiskit.report import page as report
 from tests.backends.ibm.guarded import guard
 from tests.backends.ibm.stand_in import StandIn
 

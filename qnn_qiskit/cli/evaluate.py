@@ -10,7 +10,7 @@ from qnn_qiskit.cli.flags import Json, with_flags
 from qnn_qiskit.cli.printing import print_facts, print_json
 from qnn_qiskit.experiments.experiment import Start
 from qnn_qiskit.experiments.task_options import Task
-from qnn_qiskit.training.settings import CostOptions
+from qnn_qiskit.training.options import CostOptions
 
 Source = Annotated[
     Path | None,
@@ -26,11 +26,11 @@ def evaluate(
     **flags: Any,
 ) -> None:
     """Measure a network's cost, with its error bar."""
+    from qnn_qiskit.api.evaluation import measure
     from qnn_qiskit.costs import COSTS
     from qnn_qiskit.costs._estimate import shown
     from qnn_qiskit.experiments.loader import load_source
     from qnn_qiskit.experiments.runs import evaluation_of, resumed_or_new
-    from qnn_qiskit.training.evaluate import measure
 
     # A file's `out` is the training run's folder, not this measurement's.
     load = partial(load_source, source, {"out": None} | flags)

@@ -6,11 +6,12 @@ from typing import Annotated, Any, get_args
 
 import typer
 
+from qnn_qiskit.api.signatures import described
 from qnn_qiskit.backends.options import SPELLINGS, Options, respelt
 from qnn_qiskit.experiments.experiment import Experiment, Start
 from qnn_qiskit.experiments.task_options import Task
-from qnn_qiskit.training.keywords import described
-from qnn_qiskit.training.settings import CostOptions, Settings
+from qnn_qiskit.training.options import CostOptions
+from qnn_qiskit.training.settings import Settings
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object to standard output.")]
 

@@ -36,8 +36,8 @@ def status(
 ) -> None:
     """Show a run's progress, jobs and spending."""
     from qnn_qiskit.backends.ibm.journal import Journal
-    from qnn_qiskit.training.calls import CALLS_FOLDER, Calls
-    from qnn_qiskit.training.folder import RunFolder
+    from qnn_qiskit.storage.calls import CALLS_FOLDER, Calls
+    from qnn_qiskit.storage.folder import RunFolder
 
     report, journal = RunFolder(run).progress(), Journal.load(run)
     jobs: list[dict[str, Any]] = []

@@ -25,7 +25,7 @@ def sweep(
     from qnn_qiskit.experiments.sweep_file import Sweep
     from qnn_qiskit.experiments.sweeps import run_sweep
     from qnn_qiskit.migrations import OLD_VERSIONS
-    from qnn_qiskit.training.folder import RunFolder
+    from qnn_qiskit.storage.folder import RunFolder
 
     if file is None:
         tables = {name: read_values(path).get("sweep") for name, path in bundled().items()}

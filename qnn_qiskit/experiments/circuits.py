@@ -10,7 +10,7 @@ from qnn_qiskit.errors import InputError, notice
 from qnn_qiskit.experiments.experiment import Experiment
 from qnn_qiskit.experiments.runs import read_task
 from qnn_qiskit.experiments.starts import starting_network
-from qnn_qiskit.training.checks import with_cost
+from qnn_qiskit.training.planning import with_cost
 
 
 def circuit_of(

@@ -14,7 +14,8 @@ from pydantic import Field, field_validator, model_validator
 from qnn_qiskit.backends.options import Options
 from qnn_qiskit.experiments.task_options import Task
 from qnn_qiskit.network.ansatze import ANSATZE
-from qnn_qiskit.training.settings import CostOptions, Settings
+from qnn_qiskit.training.options import CostOptions
+from qnn_qiskit.training.settings import Settings
 
 if TYPE_CHECKING:
     AnsatzName = str

@@ -17,9 +17,10 @@ from qnn_qiskit.network.network import Network
 from qnn_qiskit.resources.forecast import Forecast, forecast, size_refusal
 from qnn_qiskit.resources.rehearsal import Rehearsal, rehearsal, seed_range
 from qnn_qiskit.training.advice import FITTED
-from qnn_qiskit.training.checks import for_start, matched
+from qnn_qiskit.training.checks import matched
 from qnn_qiskit.training.gradients import GRADIENTS
 from qnn_qiskit.training.plan import Plan
+from qnn_qiskit.training.planning import for_start
 
 
 def forecast_of(experiment: Experiment, price_per_minute: float | None) -> tuple[Forecast, Plan]:

@@ -24,8 +24,8 @@ from qnn_qiskit.files.source import inline_labels, split
 from qnn_qiskit.files.target_files import read_labels
 from qnn_qiskit.network.architecture import Architecture
 from qnn_qiskit.network.network import Network
-from qnn_qiskit.training import fingerprint
-from qnn_qiskit.training.folder import SETTINGS_FILE, RunFolder
+from qnn_qiskit.storage import fingerprint
+from qnn_qiskit.storage.folder import SETTINGS_FILE, RunFolder
 
 Values = dict[str, Any]
 

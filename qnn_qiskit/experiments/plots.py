@@ -14,9 +14,9 @@ from qnn_qiskit.errors import InputError, notice
 from qnn_qiskit.experiments.sweep_file import Table
 from qnn_qiskit.files.lettering import lettering, literal
 from qnn_qiskit.network.network import Network
-from qnn_qiskit.training.folder import SETTINGS_FILE, SUMMARY_FILE, RunFolder
-from qnn_qiskit.training.overview import learning_curve
-from qnn_qiskit.training.report import CURVE_FILE
+from qnn_qiskit.report.overview import learning_curve
+from qnn_qiskit.report.page import CURVE_FILE
+from qnn_qiskit.storage.folder import SETTINGS_FILE, SUMMARY_FILE, RunFolder
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")

@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from qnn_qiskit import migrations
+from qnn_qiskit.api.evaluation import evaluation_identity
+from qnn_qiskit.api.run import Run
 from qnn_qiskit.data.pairs import Pairs
 from qnn_qiskit.errors import InputError, notice
 from qnn_qiskit.experiments.experiment import Experiment
@@ -22,10 +24,8 @@ from qnn_qiskit.experiments.starts import starting_network
 from qnn_qiskit.experiments.tasks import task_pairs
 from qnn_qiskit.network.architecture import Architecture
 from qnn_qiskit.network.network import Network
-from qnn_qiskit.training.evaluate import evaluation_identity
-from qnn_qiskit.training.folder import Identity, RunFolder
-from qnn_qiskit.training.run import Run
-from qnn_qiskit.training.settings import CostOptions
+from qnn_qiskit.storage.folder import Identity, RunFolder
+from qnn_qiskit.training.options import CostOptions
 
 RUNS = Path("runs")
 

@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from qnn_qiskit.api.evaluation import measure
+from qnn_qiskit.api.run import Run
 from qnn_qiskit.cores import local_cores
 from qnn_qiskit.costs import COSTS
 from qnn_qiskit.data.pairs import Pairs
@@ -21,11 +23,9 @@ from qnn_qiskit.experiments.sweep_file import Point, Sweep
 from qnn_qiskit.experiments.workers import on_dask, on_processes
 from qnn_qiskit.files.stored import read_stored, write_csv, write_stored
 from qnn_qiskit.network.network import Network
+from qnn_qiskit.storage.folder import SUMMARY_FILE, Identity, RunFolder
 from qnn_qiskit.training.coordinates import coordinates_for
-from qnn_qiskit.training.evaluate import measure
-from qnn_qiskit.training.folder import SUMMARY_FILE, Identity, RunFolder
-from qnn_qiskit.training.run import Run
-from qnn_qiskit.training.settings import CostOptions
+from qnn_qiskit.training.options import CostOptions
 from qnn_qiskit.training.state import Row
 
 RESULTS_FILE = "results.csv"

@@ -21,7 +21,7 @@ from qnn_qiskit.network.network import Network
 from qnn_qiskit.network.points import Points
 from qnn_qiskit.training.checks import check_plan
 from qnn_qiskit.training.gradients.shift import Shift
-from qnn_qiskit.training.plan import Plan
+from qnn_qiskit.training.planning import make_plan
 from qnn_qiskit.training.settings import Settings
 
 # Samples go out in batches of about this many counts, well within a backend's size limit.
@@ -51,7 +51,7 @@ class MeasuredMeans(Means):
         return np.vstack([each[:, :, 0] for each in self._measured(Points(network), angles)])
 
     def gradients(self, network: Network, angles: np.ndarray) -> np.ndarray:
-        plan, rule = Plan(network.architecture, 1, self.settings, self.together, False), Shift()
+        plan, rule = make_plan(network.architecture, 1, self.settings, self.together), Shift()
         check_plan(plan)
         coordinates = plan.coordinates()
         position = coordinates.position(network)
@@ -63,21 +63,21 @@ class MeasuredMeans(Means):
         tables = self._measured(rule.points_at(plan, coordinates, position, 0), angles)
         return np.vstack([np.apply_along_axis(gradient, 2, each) for each in tables])
 
-    def open(self, shape: Architecture) -> CircuitBackend:
+    def open(self, architecture: Architecture) -> CircuitBackend:
         if self._backend is None:
             # The samples stand in for the pairs' inputs, so any pair will do.
-            pairs = Pairs("0" * shape.widths[0], self.observables[0])
-            backend = open_backend(self.settings, shape, pairs, self.together, self.given)
+            pairs = Pairs("0" * architecture.widths[0], self.observables[0])
+            backend = open_backend(self.settings, architecture, pairs, self.together, self.given)
             assert isinstance(backend, CircuitBackend)
             self._backend = backend
         return self._backend
 
     def _measured(self, points: Points, angles: np.ndarray) -> Iterator[np.ndarray]:
         """`[sample, observable, point]`, for some samples at a time."""
-        shape, terms = points.network.architecture, self.together.terms
-        backend, shots = self.open(shape), int(self.settings.shots)
+        architecture, terms = points.network.architecture, self.together.terms
+        backend, shots = self.open(architecture), int(self.settings.shots)
         backend.pair_values = dict.fromkeys(terms, angles)
-        counts = len(points) * len(terms) * backend.tiles * shape.dimensions[-1]
+        counts = len(points) * len(terms) * backend.tiles * architecture.dimensions[-1]
         size = max(1, _COUNTS_A_BATCH // counts)
         for rows in np.split(np.arange(len(angles)), range(size, len(angles), size)):
             self.batches += 1

@@ -9,6 +9,8 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 from qiskit.quantum_info import Pauli, PauliList, SparsePauliOp
 
+from qnn_qiskit.api.evaluation import DEFAULT_SHOTS
+from qnn_qiskit.api.signatures import SimulatorKeywords, showing_options
 from qnn_qiskit.backends.choice import name_of
 from qnn_qiskit.data.observable import Observable
 from qnn_qiskit.errors import InputError, suggestion
@@ -17,8 +19,6 @@ from qnn_qiskit.ml.means import ExactMeans, Means
 from qnn_qiskit.ml.measured import MeasuredMeans
 from qnn_qiskit.network.architecture import Architecture
 from qnn_qiskit.network.network import Network
-from qnn_qiskit.training.evaluate import DEFAULT_SHOTS
-from qnn_qiskit.training.keywords import SimulatorKeywords, showing_options
 from qnn_qiskit.training.settings import Settings
 
 _missing: ImportError | None = None
@@ -71,15 +71,19 @@ class DissipativeQNN(NeuralNetwork):
             ) from _missing
         if not isinstance(network, Network):
             raise InputError(f"Expected a Network, got a {type(network).__name__}.")
-        shape = network.architecture
-        if shape.levels != 2:
+        architecture = network.architecture
+        if architecture.levels != 2:
             raise InputError("A feature map is a circuit on qubits, and this network has qudits.")
-        shape.check_dense("DissipativeQNN")
+        architecture.check_dense("DissipativeQNN")
         self._network = network
-        self._map = FeatureMap(feature_map, shape.widths[0], input_params)
-        self._means = _means(shape, self._map, _listed(observables, shape), backend, shots, options)
+        self._map = FeatureMap(feature_map, architecture.widths[0], input_params)
+        self._means = _means(
+            architecture, self._map, _listed(observables, architecture), backend, shots, options
+        )
         inputs, outputs = len(self._map.inputs), len(self._means.observables)
-        super().__init__(inputs, shape.parametrisation.count, False, outputs, input_gradients)
+        super().__init__(
+            inputs, architecture.parametrisation.count, False, outputs, input_gradients
+        )
 
     @property
     def network(self) -> Network:
@@ -123,20 +127,20 @@ class DissipativeQNN(NeuralNetwork):
         return self._network.with_weights(weights), samples
 
 
-def _listed(given: Any, shape: Architecture) -> list[Observable]:
-    given = "Z" * shape.widths[-1] if given is None else given
+def _listed(given: Any, architecture: Architecture) -> list[Observable]:
+    given = "Z" * architecture.widths[-1] if given is None else given
     observables = []
     for each in given if isinstance(given, list | tuple | PauliList) else [given]:
         each = SparsePauliOp(each) if isinstance(each, Pauli) else each
         observables.append(Observable({each: 1} if isinstance(each, str) else each, 1))
-        observables[-1].check_outputs(shape)
+        observables[-1].check_outputs(architecture)
     if not observables:
         raise InputError("observables is empty. Leave it out for Z on every output qubit.")
     return observables
 
 
 def _means(
-    shape: Architecture,
+    architecture: Architecture,
     feature_map: FeatureMap,
     observables: list[Observable],
     backend: Any,
@@ -160,7 +164,7 @@ def _means(
         if shots is not None:
             raise InputError("The exact backend takes no shots here. Add backend='aer'.")
         return ExactMeans(feature_map, observables)
-    means = MeasuredMeans(feature_map, observables, shape, settings, backend)
+    means = MeasuredMeans(feature_map, observables, architecture, settings, backend)
     # Now, so that an unknown device or a circuit that is too large is refused at once.
-    means.open(shape)
+    means.open(architecture)
     return means

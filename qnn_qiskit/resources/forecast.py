@@ -8,6 +8,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from qnn_qiskit.api.signatures import TrainKeywords, showing_options, with_backend_named
 from qnn_qiskit.backends.choice import open_backend
 from qnn_qiskit.backends.circuit_backend import CircuitBackend
 from qnn_qiskit.backends.devices.device import USUAL_REPETITION_DELAY
@@ -20,9 +21,9 @@ from qnn_qiskit.data.states import check_count
 from qnn_qiskit.errors import InputError, notice
 from qnn_qiskit.network.architecture import Architecture
 from qnn_qiskit.network.network import Network, check_start
-from qnn_qiskit.training.checks import check_method, check_run, for_start, plan_of
-from qnn_qiskit.training.keywords import TrainKeywords, showing_options, with_backend_named
+from qnn_qiskit.training.checks import check_method, check_run
 from qnn_qiskit.training.plan import Plan
+from qnn_qiskit.training.planning import for_start, plan_of
 from qnn_qiskit.training.settings import Settings
 
 # A fake device can simulate any circuit on this many qubits.
@@ -114,7 +115,7 @@ def size_refusal(error: InputError) -> str:
 
 
 def forecast(
-    shape: Architecture,
+    architecture: Architecture,
     pairs: Pairs | int,
     settings: Settings,
     price_per_minute: float | None = None,
@@ -127,11 +128,11 @@ def forecast(
     A number of pairs stands for pure states. `given` is the user's backend object, if any.
     `refused` is a size limit that the caller has met already, in making the network or the pairs.
     """
-    if shape.levels != 2:
+    if architecture.levels != 2:
         raise InputError("Qudits have no circuits, so there is nothing to count.")
     if price_per_minute is not None and not 0 <= price_per_minute < np.inf:
         raise InputError(f"price_per_minute must be 0 or more, got {price_per_minute}.")
-    plan = _plan(shape, pairs, settings)
+    plan = _plan(architecture, pairs, settings)
     check_method(plan)
     try:
         if not refused:
@@ -141,15 +142,15 @@ def forecast(
     plan, has_reset, on_device = _on_device(plan, pairs, given)
     plan.check_budget()
     by_term = plan.measurement.circuits(
-        shape, pairs if isinstance(pairs, Pairs) else None, has_reset
+        architecture, pairs if isinstance(pairs, Pairs) else None, has_reset
     )
     counts = [astuple(circuit.counts) for each in by_term.values() for circuit in each]
     shot = GateCounts(*map(max, zip(*counts, strict=True)))
     most, least = plan.course(), plan.course(growth=1.0)
     seconds, copies = most.spending.qpu_seconds, plan.tiles * plan.measurement.time_steps
     counted = Forecast(
-        perceptrons=len(shape.perceptrons),
-        parameters=shape.parametrisation.count,
+        perceptrons=len(architecture.perceptrons),
+        parameters=architecture.parametrisation.count,
         qubits=shot.qubits,
         hadamards=shot.hadamards,
         cswaps=shot.cswaps,
@@ -203,13 +204,13 @@ def _any_pure_pair(architecture: Architecture) -> Pairs:
     return Pairs("0" * architecture.widths[0], "0" * architecture.widths[-1])
 
 
-def _plan(shape: Architecture, pairs: Pairs | int, settings: Settings) -> Plan:
+def _plan(architecture: Architecture, pairs: Pairs | int, settings: Settings) -> Plan:
     if isinstance(pairs, Pairs):
-        pairs.check_fit(shape)
-        return plan_of(settings, settings.takes_shots, shape, pairs)
+        pairs.check_fit(architecture)
+        return plan_of(settings, settings.takes_shots, architecture, pairs)
     if not (isinstance(pairs, Integral) and 1 <= pairs <= 10**12):
         raise InputError(f"pairs must be Pairs, or a count from 1 to 10^12, got {pairs!r}.")
-    return plan_of(settings, settings.takes_shots, shape, int(pairs))
+    return plan_of(settings, settings.takes_shots, architecture, int(pairs))
 
 
 def _on_device(plan: Plan, pairs: Pairs | int, given: Any) -> tuple[Plan, bool, dict[str, Any]]:
@@ -217,26 +218,26 @@ def _on_device(plan: Plan, pairs: Pairs | int, given: Any) -> tuple[Plan, bool, 
 
     Return the plan at its rates, whether it has resets, and the forecast's fields that it decides.
     """
-    settings, shape = plan.settings, plan.architecture
+    settings, architecture = plan.settings, plan.architecture
     if settings.rep_delay:
         seconds = SECONDS_A_SHOT - USUAL_REPETITION_DELAY + settings.rep_delay
         plan = replace(plan, rates=Rates(round(seconds, 9)))
     if not settings.device_name:
         return plan, True, {}
     try:
-        check_compilable(shape)
+        check_compilable(architecture)
         if not plan.measurement.by_cones:
-            shape.check_dense("This cost")
+            architecture.check_dense("This cost")
     except InputError:
-        notice(f"{shape.name} is too large to transpile, so the forecast names no device.")
+        notice(f"{architecture.name} is too large to transpile, so the forecast names no device.")
         return plan, True, {}
     if settings.kind == "ibm":
         settings = settings.model_copy(update={"backend": f"fake:{settings.device_name}"})
         if isinstance(given, str | None):
             notice("Offline, the device's figures come from the snapshot in IBM's client.")
     if not isinstance(pairs, Pairs):
-        pairs = _any_pure_pair(shape)
-    backend = open_backend(settings, shape, pairs, plan.measurement, given)
+        pairs = _any_pure_pair(architecture)
+    backend = open_backend(settings, architecture, pairs, plan.measurement, given)
     assert isinstance(backend, CircuitBackend)
     with closing(backend):
         facts: dict[str, Any] = {}

@@ -16,6 +16,7 @@ from qnn_qiskit.network.ansatze._interface import Ansatz, Tuning
 from qnn_qiskit.training.gradients import GRADIENTS
 from qnn_qiskit.training.gradients._interface import Gradient
 from qnn_qiskit.training.plan import Plan
+from qnn_qiskit.training.planning import gradient_of
 from qnn_qiskit.training.settings import Settings
 
 _MOST_SHOTS = 10**15
@@ -149,8 +150,8 @@ def shot_noise(
         "fidelity": plan.settings.fidelity,
     }
     wanted: dict[str, dict[str, Any]] = {"cost": shared | {"confidence": confidence}}
-    if plan.gradient.by_component:
-        step_size = plan.method.step_size if plan.gradient.bias_order else None
+    if gradient_of(plan).by_component:
+        step_size = plan.method.step_size if gradient_of(plan).bias_order else None
         wanted["gradient"] = wanted["cost"] | {
             "gradient": gradient,
             "step_size": step_size,

@@ -6,16 +6,16 @@ from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
+from qnn_qiskit.api.run import Run
+from qnn_qiskit.api.signatures import MethodKeywords, showing_options, with_backend_named
 from qnn_qiskit.backends.options import BackendOptions
 from qnn_qiskit.backends.spending import MAX_SHOTS_A_JOB, Spending
 from qnn_qiskit.data.pairs import Pairs
 from qnn_qiskit.errors import InputError, notice
 from qnn_qiskit.network.network import STARTS, Network, check_start
 from qnn_qiskit.resources.forecast import forecast
-from qnn_qiskit.training.checks import for_start
-from qnn_qiskit.training.keywords import MethodKeywords, showing_options, with_backend_named
 from qnn_qiskit.training.plan import Plan
-from qnn_qiskit.training.run import Run
+from qnn_qiskit.training.planning import for_start
 from qnn_qiskit.training.settings import Settings
 
 DEFAULT_SEEDS = 11

@@ -1,23 +1,16 @@
 """What is refused before a run starts, so that nothing large is allocated or paid for."""
 
-from typing import Any, TypeVar
+from typing import Any
 
 from qnn_qiskit.circuits.layers import angle_count
-from qnn_qiskit.costs import COSTS
-from qnn_qiskit.costs._choice import chosen_cost
-from qnn_qiskit.costs._measurement import Measurement
 from qnn_qiskit.data.pairs import Pairs, beside
 from qnn_qiskit.errors import InputError
-from qnn_qiskit.layers import MAX_ENTRIES, MOST_DENSE_QUBITS
-from qnn_qiskit.network.architecture import Architecture
-from qnn_qiskit.network.network import MAX_CHANNEL_DIMENSION, Network, passes_state_on
+from qnn_qiskit.layers import MAX_ENTRIES
+from qnn_qiskit.network.network import MAX_CHANNEL_DIMENSION, Network
 from qnn_qiskit.training.plan import Plan
-from qnn_qiskit.training.settings import CostOptions, Settings
-from qnn_qiskit.training.size import SHALLOW_LAYERS
+from qnn_qiskit.training.planning import optimiser_of, with_cost
 
 MAX_BINDINGS = 10**7
-
-SomeOptions = TypeVar("SomeOptions", bound=CostOptions)
 
 
 def check_inputs(network: Any, pairs: Any) -> None:
@@ -41,39 +34,6 @@ def matched(pairs: Pairs, test_pairs: Pairs | None) -> tuple[Pairs, Pairs | None
     return pairs, beside(test_pairs, pairs)
 
 
-def for_start(settings: Settings, network: Network) -> Settings:
-    """Return the settings with the default that depends on the starting network's values."""
-    architecture = network.architecture
-    # Otherwise the depth has no say in the learning rate, and the answer is not needed.
-    matters = len(architecture.layers) > SHALLOW_LAYERS and not architecture.too_large
-    return settings.with_depth_scaling(matters and passes_state_on(network))
-
-
-def with_cost(
-    options: SomeOptions, takes_shots: bool, shape: Architecture, pairs: Pairs | None
-) -> tuple[SomeOptions, Measurement]:
-    """The options with `cost` settled, and how it is measured. No pairs stand for pure states."""
-    targets = pairs.targets if pairs else None
-    wide = pairs is None and shape.assumes_products and shape.widths[-1] > MOST_DENSE_QUBITS
-    name = "local" if wide and options.cost == "auto" else options.cost
-    cost = chosen_cost(name, targets, options.fidelity, takes_shots)
-    test = options.fidelity
-    if cost.refusal(targets, test, True) and not cost.refusal(targets, "inversion", True):
-        # Exact values need no test, but the circuit that is counted and drawn must measure them.
-        test = "inversion"
-    measurement = cost.planned(shape, pairs, test)
-    return options.model_copy(update={"cost": cost.name, "fidelity": test}), measurement
-
-
-def plan_of(settings: Settings, takes_shots: bool, shape: Architecture, pairs: Pairs | int) -> Plan:
-    """Return the plan of a run. A count of pairs stands for pure states that need not exist."""
-    given = pairs if isinstance(pairs, Pairs) else None
-    settings, measurement = with_cost(settings, takes_shots, shape, given)
-    attainable = COSTS[settings.cost].attainable(measurement, given and given.targets)
-    count = len(pairs) if isinstance(pairs, Pairs) else pairs
-    return Plan(shape, count, settings, measurement, bool(given and given.separate), attainable)
-
-
 def check_method(plan: Plan) -> None:
     """Refuse a method that does not suit the network or the cost, at any size."""
     (low, high), target = sorted(plan.attainable or plan.measurement.bounds), plan.settings.target
@@ -81,20 +41,15 @@ def check_method(plan: Plan) -> None:
         raise InputError(f"target should be between {low:.6g} and {high:.6g}, got {target}.")
     if plan.batch_pairs < plan.pairs and not plan.measurement.is_mean:
         raise InputError(
-            f"The {plan.measurement.name} cost is no mean over the pairs, and takes no minibatch."
-        )
-    frozen, layers = plan.settings.frozen, len(plan.architecture.layers)
-    if frozen and frozen[-1] >= layers:
-        raise InputError(
-            f"frozen names layer {frozen[-1]}, but the layers of perceptrons in "
-            f"{plan.architecture.name} go from 0 to {layers - 1}."
+            f"The {plan.measurement.name} cost is no mean over the pairs, and takes no minibatch: "
+            "a sample of the pairs would give a biased gradient."
         )
     if not plan.directions:
         raise InputError(
             "There is nothing to train: no weight that can change the output is "
-            + ("left outside the frozen layers." if frozen else "in the network.")
+            + ("left outside the frozen layers." if plan.settings.frozen else "in the network.")
         )
-    plan.optimiser.check_plan(plan)
+    optimiser_of(plan).check_plan(plan)
 
 
 def check_run(plan: Plan, pairs: Pairs, test_pairs: Pairs | None) -> None:
@@ -116,16 +71,16 @@ def check_run(plan: Plan, pairs: Pairs, test_pairs: Pairs | None) -> None:
 
 def check_plan(plan: Plan) -> None:
     """Refuse a method that does not suit the network, or whose steps are too large."""
-    shape, settings = plan.architecture, plan.settings
+    architecture, settings = plan.architecture, plan.settings
     check_method(plan)
     if not plan.takes_shots:
         return
     advice = "Use --backend exact --gradient backprop"
-    if shape.levels != 2:
+    if architecture.levels != 2:
         raise InputError(f"Qudits have no Pauli directions to measure. {advice}.")
-    for each in shape.perceptrons:
-        shape.ansatz.check_shots(each)
-    angles = angle_count(shape) * plan.measurement.time_steps
+    for perceptron in architecture.perceptrons:
+        architecture.ansatz.check_shots(perceptron)
+    angles = angle_count(architecture) * plan.measurement.time_steps
     table = 0 if settings.kind == "exact" else plan.points * angles
     pairs = max(term.count(plan.batch_pairs) for term in plan.measurement.terms)
     if table > MAX_ENTRIES or plan.points * pairs > MAX_BINDINGS:

@@ -10,6 +10,7 @@ from qnn_qiskit.training.coordinates import Position
 from qnn_qiskit.training.gradients._interface import Estimator, Measured
 from qnn_qiskit.training.optimisers._interface import Step
 from qnn_qiskit.training.plan import Plan, step_label
+from qnn_qiskit.training.planning import optimiser_of
 from qnn_qiskit.training.state import Row, State
 
 _SMOOTHING = 0.7
@@ -21,7 +22,7 @@ def steps(
     """For each step, the state after it, its row, and where that row was measured. Then the same
     for the trained network."""
     plan = estimator.plan
-    take_step = plan.optimiser.begin(estimator)
+    take_step = optimiser_of(plan).begin(estimator)
     while not state.stopped:
         if state.steps >= plan.max_steps:
             state = replace(state, stopped="steps")
@@ -39,7 +40,7 @@ def steps(
             break
         before, state = state, _advanced(now, state, step, shots)
         yield state, _row(before, step.measured, shots), before.position
-    state = replace(state, position=plan.optimiser.closing(estimator, state), memory={})
+    state = replace(state, position=optimiser_of(plan).closing(estimator, state), memory={})
     try:
         measured = estimator.cost(estimator.coordinates.network(state.position))
     except BudgetSpent as reason:

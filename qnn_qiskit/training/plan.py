@@ -1,6 +1,8 @@
 """What a run will submit. Training follows this plan and forecasts count it, so the two agree.
 
-Everything here is arithmetic on the architecture, and works at any size.
+Everything here is arithmetic, and works at any size. A *point* is a network at which a step
+measures the cost. A *binding* is one circuit with the angles of one point and one pair. A *batch*
+is all the bindings of a step. `planning.make_plan` makes a plan from the user's options.
 """
 
 from bisect import bisect_left
@@ -20,15 +22,10 @@ from qnn_qiskit.costs._measurement import Measurement
 from qnn_qiskit.errors import InputError
 from qnn_qiskit.network.architecture import Architecture
 from qnn_qiskit.seeds import stream
-from qnn_qiskit.training.coordinates import Coordinates
-from qnn_qiskit.training.gradients import GRADIENTS
-from qnn_qiskit.training.gradients._interface import Gradient
+from qnn_qiskit.training.coordinates import Coordinates, Purpose, coordinates_for
 from qnn_qiskit.training.method import Method
-from qnn_qiskit.training.optimisers import OPTIMISERS
-from qnn_qiskit.training.optimisers._interface import Optimiser, Shots
-from qnn_qiskit.training.settings import Settings
+from qnn_qiskit.training.options import TrainingOptions
 from qnn_qiskit.training.shift_groups import ShiftGroups
-from qnn_qiskit.training.size import Size
 
 # One repeat of the current network for this many shifted points gives its cost a usable error bar.
 POINTS_A_REPEAT = 16
@@ -36,12 +33,21 @@ POINTS_A_REPEAT = 16
 FINAL_SHOTS = 2048
 # `auto` shots grow by at most this factor a step.
 GROWTH = 1.03
-# Past this, sharing out the lanes would outlast a forecast's patience, and no cone would fit.
-_MOST_PERCEPTRONS_IN_LANES = 10_000
+# `auto` shots grow to at most this multiple of the first.
+MOST_GROWTH = 16
 
 
 def step_label(step: int) -> str:
     return f"step-{step}"
+
+
+class Shots(NamedTuple):
+    """The shots for each binding of a step."""
+
+    #: A step that cannot afford these is not taken.
+    least: int
+    first: int
+    most: int
 
 
 class Course(NamedTuple):
@@ -56,10 +62,30 @@ class Course(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
+    """The batches of one run: their points, pairs and shots, and what they spend."""
+
     architecture: Architecture
+    #: The number of training pairs.
     pairs: int
-    settings: Settings
+    settings: TrainingOptions
     measurement: Measurement
+    method: Method
+    #: Whether the gradient is measured. If not, the run submits nothing.
+    takes_shots: bool
+    #: What the gradient needs of its coordinates.
+    purpose: Purpose
+    #: How many components the gradient has.
+    directions: int
+    #: The directions that one circuit shifts together, if any do.
+    shift_groups: ShiftGroups | None
+    #: The points of a step, besides the repeats of the current network.
+    points: int
+    #: What the optimiser multiplies the gradient by.
+    rate: float
+    max_steps: int
+    #: Whether `auto` shots share the budget evenly among the steps. If not, they start few and
+    #: grow as the gradient shrinks.
+    even_shots: bool
     #: Whether each pair has a circuit of its own.
     separate: bool = False
     #: The worst and the best cost that any output gives, where they are known. No step reads them.
@@ -74,9 +100,11 @@ class Plan:
         return BatchBudget(self.rates, self.agreed or self.settings.budget)
 
     def on(self, backend: Backend) -> "Plan":
+        """Return the plan at this backend's rates, and with its tiles."""
         return replace(self, rates=backend.rates, tiles=backend.tiles)
 
     def under(self, batch_budget: BatchBudget) -> "Plan":
+        """Return the plan at the rates and within the budget that hold for one batch."""
         if batch_budget == self.batch_budget:
             return self
         return replace(self, rates=batch_budget.rates, agreed=batch_budget.budget)
@@ -85,78 +113,22 @@ class Plan:
     def cost(self) -> Cost:
         return COSTS[self.measurement.name]
 
-    @cached_property
-    def gradient(self) -> Gradient:
-        return GRADIENTS[self.settings.gradient]
-
-    @cached_property
-    def method(self) -> Method:
-        shape, span = self.architecture, self.measurement.span
-        if self.settings.rate_from_spectrum and self.attainable:
-            span = abs(self.attainable[1] - self.attainable[0])
-        spread = max((term.spread for term in self._terms_by_cones), default=None)
-        size = Size(shape, self.shifts, self.settings.depth_scaling != "off", span, spread)
-        return Method.of(self.settings, size)
-
-    @cached_property
-    def optimiser(self) -> Optimiser:
-        return OPTIMISERS[self.method.optimiser]
-
-    @property
-    def takes_shots(self) -> bool:
-        return self.gradient.takes_shots
-
-    @property
-    def has_budget(self) -> bool:
-        """Whether the settings give one, which is then trained to its end."""
-        return self.takes_shots and self.settings.budget != Budget()
-
-    @cached_property
-    def directions(self) -> int:
-        """How many components the gradient has."""
-        return self.gradient.directions(self.architecture, self.settings.frozen)
-
-    @property
-    def _terms_by_cones(self) -> tuple[Term, ...]:
-        return self.measurement.terms if self.measurement.by_cones else ()
-
-    @cached_property
-    def shift_groups(self) -> ShiftGroups | None:
-        """Where one circuit can serve the shifts of several directions."""
-        shape = self.architecture
-        if not (self._terms_by_cones and self.gradient.by_component and self.directions):
-            return None
-        if self.settings.optimiser and not OPTIMISERS[self.settings.optimiser].takes_shift_groups:
-            return None
-        if len(shape.perceptrons) > _MOST_PERCEPTRONS_IN_LANES:
-            return None
-        supports = [m.support for term in self._terms_by_cones for m in term.measurements]
-        return ShiftGroups.of(self.coordinates(), supports)
-
-    @property
-    def shifts(self) -> int:
-        """How many directions, or lanes of them, need points of their own."""
-        return self.shift_groups.count if self.shift_groups else self.directions
-
     def coordinates(self) -> Coordinates:
-        """The one thing here that holds matrices."""
-        return self.gradient.coordinates(self.architecture, self.settings.frozen)
-
-    @cached_property
-    def points(self) -> int:
-        """Shifted points in a step."""
-        return self.optimiser.points(self)
+        """Build the gradient's coordinates, which are the one thing here that holds matrices."""
+        return coordinates_for(self.architecture, self.purpose, self.settings.frozen)
 
     @cached_property
     def repeats(self) -> int:
+        """How many times a step measures the current network."""
         return -(-self.points // POINTS_A_REPEAT)
 
     @cached_property
     def batch_pairs(self) -> int:
+        """How many pairs a step measures."""
         return min(self.pairs, self.settings.minibatch or self.pairs)
 
     def rows(self, step: int) -> np.ndarray:
-        """The pairs of a step."""
+        """Return the indices of the pairs that a step measures."""
         if self.batch_pairs == self.pairs:
             return np.arange(self.pairs)
         rng = stream(self.settings.seed, f"minibatch-{step}")
@@ -169,9 +141,15 @@ class Plan:
 
     @cached_property
     def shots(self) -> Shots:
-        if self.settings.shots == "auto":
-            return self.optimiser.auto_shots(self)
-        return Shots(self.settings.shots, self.settings.shots, self.settings.shots)
+        """The bounds on a step's shots, for each binding."""
+        if self.settings.shots != "auto":
+            return Shots(self.settings.shots, self.settings.shots, self.settings.shots)
+        shots = self.usual_shots
+        if not self.even_shots:
+            return Shots(shots, shots, MOST_GROWTH * shots)
+        if self.settings.budget != Budget():
+            shots = self.most_shots(MAX_SHOTS_A_JOB, self.max_steps or 1, Spending()) or 1
+        return Shots(1, shots, shots)
 
     @cached_property
     def final(self) -> tuple[int, int]:
@@ -180,22 +158,18 @@ class Plan:
         shots = wanted if self.settings.shots == "auto" else self.settings.shots
         return -(-wanted // shots), shots
 
-    @cached_property
-    def max_steps(self) -> int:
-        return self.optimiser.steps(self) if self.settings.steps is None else self.settings.steps
-
     def grown(self, shots: float, factor: float) -> float:
-        """The shots to want next, where the gradient's noise asks for `factor` times as many."""
+        """Return the next step's shots, if the gradient's noise asks for `factor` times as many."""
         return min(shots * min(max(factor, 1.0), GROWTH), self.shots.most, MAX_SHOTS_A_JOB)
 
     def affordable(self, wanted: float, spent: Spending) -> int | None:
-        """The next step's shots, leaving enough for the last batch. None if there is no next."""
+        """Return the shots that a step can take and leave enough for the last batch, or None."""
         if not self.takes_shots:
             return 0
         return self.most_shots(min(round(wanted), self.shots.most), 1, spent, self.shots.least)
 
     def most_shots(self, most: int, steps: int, spent: Spending, least: int = 1) -> int | None:
-        """The most, up to `most`, with which these steps and the last batch fit the budget."""
+        """Return the most shots with which these steps and the last batch fit the budget."""
         reserved, counts = spent + self.final_spending, range(least, most + 1)
 
         def too_many(shots: int) -> bool:
@@ -207,44 +181,43 @@ class Plan:
         return counts[fitting - 1] if fitting else None
 
     def step_spending(self, shots: int) -> Spending:
-        return self._spending(
-            self._bindings(self.points, self.repeats, self.batch_pairs), self.batch_pairs, shots
-        )
+        """Return what one step spends, with this many shots for each binding."""
+        return self._spending(self._step_bindings, self.batch_pairs, shots)
 
     @cached_property
     def final_spending(self) -> Spending:
-        return self.evaluation_spending(*self.final)
-
-    def evaluation_spending(self, repeats: int, shots: int) -> Spending:
-        return self._spending(self._bindings(0, repeats, self.pairs), self.pairs, shots)
+        """What the last batch spends."""
+        return self._spending(self._final_bindings, self.pairs, self.final[1])
 
     def course(self, growth: float = GROWTH) -> Course:
-        """The run if no target stops it and `auto` shots grow by this factor at every step."""
+        """Forecast the run, if no target stops it and `auto` shots grow by this factor a step."""
         if not self.takes_shots:
             return Course(self.max_steps, Spending(), 0, {})
         steps, shots_a_binding, spent, wanted = 0, 0, Spending(), float(self.shots.first)
         bindings = self.final_spending.shots // self.final[1]
         while steps < self.max_steps and (shots := self.affordable(wanted, spent)):
-            each, following = self.step_spending(shots), self.grown(wanted, growth)
-            times = self._repeats(each, spent, self.max_steps - steps) if following == wanted else 1
+            one_step, following = self.step_spending(shots), self.grown(wanted, growth)
+            left = self.max_steps - steps
+            times = self._equal_steps(one_step, spent, left) if following == wanted else 1
             steps, shots_a_binding = steps + times, shots_a_binding + times * shots
-            bindings += times * each.shots // shots
-            spent, wanted = spent + each * times, following
-        a_step = self._bindings(self.points, self.repeats, self.batch_pairs)
-        last = self._bindings(0, self.final[0], self.pairs)
-        return Course(
-            steps,
-            spent + self.final_spending,
-            bindings,
-            {each: shots_a_binding * a_step[each] + self.final[1] * last[each] for each in last},
-        )
+            bindings += times * one_step.shots // shots
+            spent, wanted = spent + one_step * times, following
+        by_term = {
+            term: shots_a_binding * self._step_bindings[term] + self.final[1] * last
+            for term, last in self._final_bindings.items()
+        }
+        return Course(steps, spent + self.final_spending, bindings, by_term)
 
     def most_spending(self) -> Spending:
-        """Under a budget of shots alone, shots that never grow make more jobs, and so more time."""
+        """Return the most that the run can spend, whether its shots grow or not.
+
+        Under a budget of shots alone, shots that never grow make more jobs, and so more time.
+        """
         courses = [astuple(self.course(growth).spending) for growth in (GROWTH, 1.0)]
         return Spending(*map(max, *courses))
 
     def check_budget(self) -> None:
+        """Refuse a budget that does not hold one step and the last batch."""
         if not self.takes_shots:
             return
         least = self.final_spending + self.step_spending(self.shots.least) * min(1, self.max_steps)
@@ -258,30 +231,54 @@ class Plan:
         """Refuse a first step or a final measurement that is too large for the backend."""
         if not self.takes_shots:
             return
-        backend.check_batch(self._bindings(0, self.final[0], self.pairs), self.final[1])
+        backend.check_batch(self._final_bindings, self.final[1])
         if self.max_steps and (shots := self.affordable(self.shots.first, Spending())):
-            backend.check_batch(self._bindings(self.points, self.repeats, self.batch_pairs), shots)
+            backend.check_batch(self._step_bindings, shots)
 
-    def _repeats(self, each: Spending, spent: Spending, most: int) -> int:
-        """How many equal steps the budget holds, by bisection. One is known to fit."""
+    def _equal_steps(self, one_step: Spending, spent: Spending, most: int) -> int:
+        """Count by bisection how many equal steps the budget holds. One is known to fit."""
         least, reserved = 1, spent + self.final_spending
         while least < most:
             middle = (least + most + 1) // 2
-            if self.batch_budget.budget.allows(reserved + each * middle):
+            if self.batch_budget.budget.allows(reserved + one_step * middle):
                 least = middle
             else:
                 most = middle - 1
         return least
 
-    def _bindings(self, points: int, repeats: int, pairs: int) -> dict[Term, int]:
-        return {
-            term: term.count(pairs) * (repeats + points if term.runs else repeats)
-            for term in self.measurement.terms
-        }
+    @cached_property
+    def _step_bindings(self) -> dict[Term, int]:
+        return count_bindings(self.measurement, self.points, self.repeats, self.batch_pairs)
+
+    @cached_property
+    def _final_bindings(self) -> dict[Term, int]:
+        return count_bindings(self.measurement, 0, self.final[0], self.pairs)
 
     def _spending(self, bindings: dict[Term, int], pairs: int, shots: int) -> Spending:
-        total = sum(bindings.values())
-        if self.settings.readout_mitigation:
-            circuits = sum(term.count(pairs) if self.separate else 1 for term in bindings)
-            total += circuits * calibration_bindings(shots)
-        return self.rates.spending(total, shots)
+        mitigated = self.settings.readout_mitigation
+        return batch_spending(bindings, pairs, shots, self.rates, self.separate, mitigated)
+
+
+def count_bindings(
+    measurement: Measurement, points: int, repeats: int, pairs: int
+) -> dict[Term, int]:
+    """Count a batch's bindings for each term. One that runs no network needs no shifted points."""
+    return {
+        term: term.count(pairs) * (repeats + points if term.runs else repeats)
+        for term in measurement.terms
+    }
+
+
+def batch_spending(
+    bindings: dict[Term, int], pairs: int, shots: int, rates: Rates, separate: bool, mitigated: bool
+) -> Spending:
+    """Return what a batch spends.
+
+    If the readout is `mitigated`, each circuit is also calibrated. A term has one circuit, or one
+    for each pair if the pairs are `separate`.
+    """
+    total = sum(bindings.values())
+    if mitigated:
+        circuits = sum(term.count(pairs) if separate else 1 for term in bindings)
+        total += circuits * calibration_bindings(shots)
+    return rates.spending(total, shots)

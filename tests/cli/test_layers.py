@@ -9,7 +9,7 @@ from qiskit.circuit import ParameterVector
 from qiskit.quantum_info import Statevector, partial_trace
 
 from qnn_qiskit import Network, Pairs, train
-from qnn_qiskit.training import report
+from qnn_qiskit.report import page as report
 from tests.command import qnn, qnn_json
 
 X = ParameterVector("x", 2)

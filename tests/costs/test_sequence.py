@@ -8,8 +8,8 @@ from qiskit.quantum_info import DensityMatrix, Statevector, partial_trace, state
 
 from qnn_qiskit import InputError, Network, Pairs, cost_and_gradient, evaluate, train
 from qnn_qiskit.network.points import Points
+from qnn_qiskit.report import page as report
 from qnn_qiskit.simulation.recurrence import passing_chances
-from qnn_qiskit.training import report
 from tests import plain
 from tests.making import mixed_states, states
 

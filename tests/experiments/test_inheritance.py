@@ -20,7 +20,7 @@ CHANGED = "not the run's data"
 @pytest.fixture(autouse=True)
 def in_a_new_folder_without_reports(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("qnn_qiskit.training.report.write_report", lambda *arguments: None)
+    monkeypatch.setattr("qnn_qiskit.report.page.write_report", lambda *arguments: None)
 
 
 @pytest.fixture(params=[2, 3], ids="format {}".format)

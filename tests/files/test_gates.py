@@ -9,7 +9,7 @@ from qiskit.quantum_info import Operator, SparsePauliOp, random_clifford, random
 
 from qnn_qiskit import InputError, Network, Pairs, evaluate
 from qnn_qiskit.files.circuits import as_gates
-from qnn_qiskit.training import fingerprint
+from qnn_qiskit.storage import fingerprint
 from tests.making import states
 
 pytestmark = pytest.mark.filterwarnings("ignore::scipy.sparse.SparseEfficiencyWarning")

@@ -76,7 +76,7 @@ def test_pauli_coefficients_can_leave_it(gradient):
 )
 def test_the_commands_start(tmp_path, monkeypatch, arguments, start):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("qnn_qiskit.training.report.write_report", lambda *arguments: None)
+    monkeypatch.setattr("qnn_qiskit.report.page.write_report", lambda *arguments: None)
     for name, line in (("1", "version = 1"), ("2", "version = 2"), ("unversioned", "")):
         (tmp_path / f"{name}.toml").write_text(f'{line}\nwidths = "2-2"')
     out = qnn_json(f"train {arguments} --backend exact --gradient backprop --steps 0")["out"]

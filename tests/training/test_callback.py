@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from qnn_qiskit import InputError, Network, Pairs, train
-from qnn_qiskit.training import report
+from qnn_qiskit.report import page as report
 from qnn_qiskit.training.gradients._differences import Differences
 from tests import making
 

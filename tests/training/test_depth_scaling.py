@@ -15,7 +15,7 @@ OPTIONS = {"backend": "exact", "gradient": "backprop", "steps": 2, "seed": 1}
 @pytest.fixture(autouse=True)
 def in_a_new_folder_without_reports(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("qnn_qiskit.training.report.write_report", lambda *arguments: None)
+    monkeypatch.setattr("qnn_qiskit.report.page.write_report", lambda *arguments: None)
 
 
 @pytest.mark.parametrize("start", [Network.random, Network.pass_through])

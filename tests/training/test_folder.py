@@ -10,8 +10,8 @@ import pytest
 from qiskit import QuantumCircuit
 
 from qnn_qiskit import InputError, Network, Pairs, train
-from qnn_qiskit.training import report
-from qnn_qiskit.training import run as driver
+from qnn_qiskit.api import run as driver
+from qnn_qiskit.report import page as report
 from tests import making
 from tests.command import contents, qnn, qnn_json, start, wait_until
 

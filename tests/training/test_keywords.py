@@ -8,10 +8,11 @@ import pytest
 
 import qnn_qiskit
 from qnn_qiskit import InputError, Network, precision_for_shots, shots_for_precision
+from qnn_qiskit.api.gradient import _OF_ONE_CALL
+from qnn_qiskit.api.signatures import TrainKeywords
 from qnn_qiskit.backends.options import SPELLINGS
-from qnn_qiskit.training.by_weights import _OF_ONE_CALL
-from qnn_qiskit.training.keywords import TrainKeywords
-from qnn_qiskit.training.settings import CostOptions, Settings
+from qnn_qiskit.training.options import CostOptions
+from qnn_qiskit.training.settings import Settings
 from tests import making
 
 NETWORK = Network.random([1, 1], seed=1)

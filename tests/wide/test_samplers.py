@@ -14,6 +14,8 @@ from qiskit_aer.noise import NoiseModel
 from scipy.stats import chi2
 
 from qnn_qiskit import InputError, Network, Pairs, cost_and_gradient, estimate_resources, evaluate
+from qnn_qiskit.api.gradient import measured_by_weights
+from qnn_qiskit.api.run import Run
 from qnn_qiskit.backends.backend import Batch
 from qnn_qiskit.backends.choice import open_backend
 from qnn_qiskit.backends.devices import device, line
@@ -26,8 +28,6 @@ from qnn_qiskit.backends.pub import Pub
 from qnn_qiskit.costs import COSTS
 from qnn_qiskit.network.points import Points
 from qnn_qiskit.simulation.compiled import SiteChances
-from qnn_qiskit.training.by_weights import measured_by_weights
-from qnn_qiskit.training.run import Run
 from qnn_qiskit.training.settings import Settings
 from tests.command import qnn, qnn_json
 from tests.making import states

@@ -14,11 +14,11 @@ from qnn_qiskit import (
     estimate_resources,
     train,
 )
+from qnn_qiskit.api.gradient import measured_by_weights
 from qnn_qiskit.backends.choice import open_backend
 from qnn_qiskit.data.states import States
-from qnn_qiskit.training.by_weights import measured_by_weights
-from qnn_qiskit.training.checks import with_cost
 from qnn_qiskit.training.plan import Plan
+from qnn_qiskit.training.planning import with_cost
 from qnn_qiskit.training.settings import Settings
 from tests.wide.making import chain, evaluate, ising_pairs, local_layer, products
 

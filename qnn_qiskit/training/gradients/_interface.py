@@ -1,7 +1,7 @@
 """What training asks of a way to find gradients."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,21 +10,15 @@ from qnn_qiskit.backends.spending import Spending
 from qnn_qiskit.costs._estimate import Estimate
 from qnn_qiskit.data.pairs import Pairs
 from qnn_qiskit.network.ansatze._interface import Tuning
-from qnn_qiskit.network.architecture import Architecture, Frozen
 from qnn_qiskit.network.network import Network, gradient_by_weights
 from qnn_qiskit.training.coordinates import (
     Coordinates,
     Position,
     Purpose,
-    coordinates_for,
-    count_directions,
 )
-from qnn_qiskit.training.size import Size
-
-if TYPE_CHECKING:
-    from qnn_qiskit.training.method import Method
-    from qnn_qiskit.training.plan import Plan
-    from qnn_qiskit.training.settings import Settings
+from qnn_qiskit.training.method import Method, Size
+from qnn_qiskit.training.options import TrainingOptions
+from qnn_qiskit.training.plan import Plan
 
 
 class Measured(NamedTuple):
@@ -38,7 +32,7 @@ class Measured(NamedTuple):
 class Estimator(ABC):
     """A gradient method at work in one run."""
 
-    plan: "Plan"
+    plan: Plan
     coordinates: Coordinates
 
     @abstractmethod
@@ -74,27 +68,20 @@ class Gradient(ABC):
 
     @abstractmethod
     def estimator(
-        self, plan: "Plan", coordinates: Coordinates, backend: Backend, pairs: Pairs
+        self, plan: Plan, coordinates: Coordinates, backend: Backend, pairs: Pairs
     ) -> Estimator: ...
 
-    def check(self, settings: "Settings") -> None:  # noqa: B027
+    def check(self, settings: TrainingOptions) -> None:  # noqa: B027
         """Raise a ValueError for settings that it cannot follow."""
 
     def without_shots(
-        self, plan: "Plan", network: Network, pairs: Pairs, step: int
+        self, plan: Plan, network: Network, pairs: Pairs, step: int
     ) -> tuple[float, np.ndarray]:
         """The exact cost, and the gradient by the weights that endless shots would give."""
         architecture = network.architecture
         value, by_values = plan.cost.engine(architecture, pairs).value_and_gradient(network)
         free = architecture.parametrisation.free_weights(architecture.trained(plan.settings.frozen))
         return value, gradient_by_weights(network, by_values) * free
-
-    def coordinates(self, shape: Architecture, frozen: Frozen = ()) -> Coordinates:
-        return coordinates_for(shape, self.purpose, frozen)
-
-    def directions(self, shape: Architecture, frozen: Frozen = ()) -> int:
-        """How many components it finds."""
-        return count_directions(shape, self.purpose, frozen)
 
     def points(self, directions: int) -> int:
         """Shifted points in a step."""
@@ -124,6 +111,6 @@ class Gradient(ABC):
         """What its own noise divides the rate by."""
         return 1
 
-    def rate(self, method: "Method") -> float:
+    def rate(self, method: Method) -> float:
         """What the optimiser multiplies this gradient by."""
         return method.learning_rate or 0.0

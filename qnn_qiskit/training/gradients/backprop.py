@@ -11,8 +11,8 @@ from qnn_qiskit.simulation.engine import ALL
 from qnn_qiskit.training.coordinates import Coordinates, Position
 from qnn_qiskit.training.gradients._interface import Estimator, Gradient, Measured
 from qnn_qiskit.training.method import Method
+from qnn_qiskit.training.options import TrainingOptions
 from qnn_qiskit.training.plan import Plan
-from qnn_qiskit.training.settings import Settings
 
 
 class Backprop(Gradient):
@@ -28,7 +28,7 @@ class Backprop(Gradient):
     ) -> Estimator:
         return Passes(plan, coordinates, pairs)
 
-    def check(self, settings: Settings) -> None:
+    def check(self, settings: TrainingOptions) -> None:
         if settings.backend != "exact":
             raise ValueError(
                 f"The backprop gradient needs the exact backend (--backend exact), "

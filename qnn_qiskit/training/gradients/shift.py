@@ -15,8 +15,8 @@ from qnn_qiskit.network.ansatze._interface import Tuning
 from qnn_qiskit.network.points import Points
 from qnn_qiskit.training.coordinates import Coordinates, Position
 from qnn_qiskit.training.gradients._differences import FiniteDifference
+from qnn_qiskit.training.options import TrainingOptions
 from qnn_qiskit.training.plan import Plan
-from qnn_qiskit.training.settings import Settings
 
 
 class Shift(FiniteDifference):
@@ -25,7 +25,7 @@ class Shift(FiniteDifference):
     first_shots = 40
     steps = 60
 
-    def check(self, settings: Settings) -> None:
+    def check(self, settings: TrainingOptions) -> None:
         if settings.step_size is not None:
             raise ValueError(
                 "step_size has no use with the shift gradient, whose difference is fixed. "

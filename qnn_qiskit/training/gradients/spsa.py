@@ -8,8 +8,8 @@ from qnn_qiskit.network.points import Group
 from qnn_qiskit.seeds import stream
 from qnn_qiskit.training.coordinates import Coordinates
 from qnn_qiskit.training.gradients._differences import FiniteDifference, both_ways
+from qnn_qiskit.training.method import Size
 from qnn_qiskit.training.plan import Plan
-from qnn_qiskit.training.size import Size
 
 VECTORS = 8
 

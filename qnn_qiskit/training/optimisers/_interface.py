@@ -2,16 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from qnn_qiskit.training.coordinates import Position
 from qnn_qiskit.training.gradients._interface import Estimator, Gradient, Measured
-from qnn_qiskit.training.size import Size
+from qnn_qiskit.training.method import Method, Size
+from qnn_qiskit.training.options import TrainingOptions
+from qnn_qiskit.training.plan import Plan
 from qnn_qiskit.training.state import Memory, State
-
-if TYPE_CHECKING:
-    from qnn_qiskit.training.plan import Plan
-    from qnn_qiskit.training.settings import Settings
 
 
 class Step(NamedTuple):
@@ -29,18 +27,13 @@ class Defaults(NamedTuple):
     first_shots: int
 
 
-class Shots(NamedTuple):
-    """For each binding of a step."""
-
-    #: A step that cannot afford these is not taken.
-    least: int
-    first: int
-    most: int
-
-
 class Optimiser(ABC):
-    #: Whether it needs of a step's points only the gradient, so that they may be shared in lanes.
+    """A rule that turns each step's measurement into the next network."""
+
+    #: Whether it needs only the gradient, so that a step's points may be shared in shift groups.
     takes_shift_groups = True
+    #: Whether `auto` shots share the budget evenly among its steps, and never grow.
+    even_shots = False
 
     @abstractmethod
     def defaults(self, gradient: Gradient, size: Size) -> Defaults: ...
@@ -53,19 +46,16 @@ class Optimiser(ABC):
         """The trained network, once the steps have ended."""
         return state.position
 
-    def check(self, settings: "Settings") -> None:  # noqa: B027
+    def check(self, settings: TrainingOptions) -> None:  # noqa: B027
         """Raise a ValueError for settings that it cannot follow."""
 
-    def check_plan(self, plan: "Plan") -> None:  # noqa: B027
+    def check_plan(self, plan: Plan) -> None:  # noqa: B027
         """Raise an InputError for a network or a cost that it cannot train."""
 
     @abstractmethod
-    def points(self, plan: "Plan") -> int:
-        """The points of a step, besides the repeats of the current network."""
+    def points(self, gradient: Gradient, size: Size, time_steps: int) -> int:
+        """Count the points of a step, besides the repeats of the current network."""
 
     @abstractmethod
-    def steps(self, plan: "Plan") -> int:
-        """The most steps, where the settings give none."""
-
-    @abstractmethod
-    def auto_shots(self, plan: "Plan") -> Shots: ...
+    def steps(self, gradient: Gradient, settings: TrainingOptions, method: Method) -> int:
+        """Return the most steps that a run takes, where the settings give no number."""

@@ -2,22 +2,22 @@
 
 import numpy as np
 
-from qnn_qiskit.training.optimisers._climber import Climber, Slope
-from qnn_qiskit.training.settings import Settings
+from qnn_qiskit.training.optimisers._first_order import Feedback, FirstOrder
+from qnn_qiskit.training.options import TrainingOptions
 from qnn_qiskit.training.state import Memory
 
 
-class Ascent(Climber):
+class Ascent(FirstOrder):
     momentum = 0.0
 
-    def check(self, settings: Settings) -> None:
+    def check(self, settings: TrainingOptions) -> None:
         if settings.momentum:
             raise ValueError("momentum has no use with the ascent optimiser.")
 
     def move(
-        self, slope: Slope, rate: float, momentum: float, memory: Memory, step: int
+        self, feedback: Feedback, rate: float, momentum: float, memory: Memory, step: int
     ) -> tuple[np.ndarray, Memory]:
-        return rate / 2 * slope.uphill, {}
+        return rate / 2 * feedback.gradient, {}
 
 
 CHOICE = Ascent()

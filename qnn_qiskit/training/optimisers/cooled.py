@@ -4,7 +4,7 @@ import numpy as np
 
 from qnn_qiskit.training.coordinates import Position
 from qnn_qiskit.training.gradients._interface import Estimator
-from qnn_qiskit.training.optimisers._climber import Climber, Slope
+from qnn_qiskit.training.optimisers._first_order import Feedback, FirstOrder
 from qnn_qiskit.training.state import Memory, State
 
 # The cost is never taken to be closer to 1 than this.
@@ -14,16 +14,16 @@ _AVERAGE_DECAY = 0.85
 _STEPS_BEFORE_AVERAGING = 20
 
 
-class Cooled(Climber):
+class Cooled(FirstOrder):
     tuned_as = "cooled"
     slowness = 1
     steady = True
 
     def move(
-        self, slope: Slope, rate: float, momentum: float, memory: Memory, step: int
+        self, feedback: Feedback, rate: float, momentum: float, memory: Memory, step: int
     ) -> tuple[np.ndarray, Memory]:
         # Long steps leave plateaus early on, and short ones keep shot noise out near the top.
-        gradient = slope.uphill * np.sqrt(2 * max(1 - slope.merit, _LEAST_GAP))
+        gradient = feedback.gradient * np.sqrt(2 * max(1 - feedback.merit, _LEAST_GAP))
         velocity = momentum * memory.get("velocity", 0.0) + gradient
         move = rate / 2 * velocity
         if step < _STEPS_BEFORE_AVERAGING:

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from qnn_qiskit.backends.backend import Batch
-from qnn_qiskit.backends.spending import MAX_SHOTS_A_JOB, SECONDS_A_JOB, Spending
+from qnn_qiskit.backends.spending import SECONDS_A_JOB
 from qnn_qiskit.errors import InputError
 from qnn_qiskit.layers import MAX_ENTRIES
 from qnn_qiskit.network.architecture import Architecture
@@ -23,10 +23,10 @@ from qnn_qiskit.training.fit.design import Design, scattered, survey, telling_sh
 from qnn_qiskit.training.fit.landscape import Evidence, Landscape, pooled, regressions
 from qnn_qiskit.training.gradients._differences import Differences
 from qnn_qiskit.training.gradients._interface import Estimator, Gradient, Measured
-from qnn_qiskit.training.optimisers._interface import Defaults, Optimiser, Shots, Step
+from qnn_qiskit.training.method import Method, Size
+from qnn_qiskit.training.optimisers._interface import Defaults, Optimiser, Step
+from qnn_qiskit.training.options import TrainingOptions
 from qnn_qiskit.training.plan import Plan, step_label
-from qnn_qiskit.training.settings import Settings
-from qnn_qiskit.training.size import Size
 from qnn_qiskit.training.state import Memory, State
 
 MAX_UNKNOWNS = 4096
@@ -41,16 +41,17 @@ _RESTARTS, _STEPS_WITH_RESTARTS = 2, 3
 
 class Fitted(Optimiser):
     takes_shift_groups = False
+    even_shots = True
 
     def defaults(self, gradient: Gradient, size: Size) -> Defaults:
-        shots = max(_LEAST_SHOTS, _SHOTS_AN_UNKNOWN * _unknowns(size.shape))
-        return Defaults(None, None, STEPS, shots // _points(size.shape, size.directions))
+        shots = max(_LEAST_SHOTS, _SHOTS_AN_UNKNOWN * _unknowns(size.architecture))
+        return Defaults(None, None, STEPS, shots // _points(size.architecture, size.directions))
 
     def begin(self, estimator: Estimator) -> Callable[[State, int], Step]:
         assert isinstance(estimator, Differences)
         return _Fit(estimator).step
 
-    def check(self, settings: Settings) -> None:
+    def check(self, settings: TrainingOptions) -> None:
         if settings.gradient != "shift":
             raise ValueError(
                 f"The fitted optimiser measures the shift gradient's points, not "
@@ -66,44 +67,37 @@ class Fitted(Optimiser):
                 f"The fitted optimiser has no model of the {plan.measurement.name} cost. "
                 "Use --optimiser cooled."
             )
-        shape = plan.architecture
+        architecture = plan.architecture
         if plan.measurement.time_steps > 1:
             raise InputError(
                 "The fitted optimiser cannot train on sequences. It needs a cost that is linear "
                 "in the network's channel, which here acts again on its own memory. Use "
                 "--optimiser cooled."
             )
-        fits = regressions(shape, plan.measurement).values()
+        fits = regressions(architecture, plan.measurement).values()
         unknowns = max((each.before * each.after) ** 2 for each in fits)
         if unknowns > MAX_UNKNOWNS:
             raise InputError(
-                f"The fit for {shape.name} would have {unknowns:,} unknowns, which is past the "
-                f"size limit of {MAX_UNKNOWNS:,}: 6 qubits in the first and last layers together, "
-                "and 3 in the first for the hilbert-schmidt cost. Use --optimiser cooled."
+                f"The fit for {architecture.name} would have {unknowns:,} unknowns, which is past "
+                f"the size limit of {MAX_UNKNOWNS:,}: 6 qubits in the first and last layers "
+                "together, and 3 in the first for the hilbert-schmidt cost. Use --optimiser cooled."
             )
-        if 2 * plan.directions * _unknowns(shape) > MAX_ENTRIES:
+        if 2 * plan.directions * _unknowns(architecture) > MAX_ENTRIES:
             raise InputError(
                 f"The channels of {2 * plan.directions:,} shifted points are past the size limit "
                 "of the fit. Use the canonical ansatz, or --optimiser cooled."
             )
-        shape.check_size()
-        shape.check_dense("The fitted optimiser")
+        architecture.check_size()
+        architecture.check_dense("The fitted optimiser")
 
-    def points(self, plan: Plan) -> int:
-        return _points(plan.architecture, plan.directions)
+    def points(self, gradient: Gradient, size: Size, time_steps: int) -> int:
+        return _points(size.architecture, size.directions)
 
-    def steps(self, plan: Plan) -> int:
-        """No more than leave half of a budget of seconds for shots."""
-        seconds = plan.settings.max_qpu_seconds or np.inf
+    def steps(self, gradient: Gradient, settings: TrainingOptions, method: Method) -> int:
+        """Take no more steps than leave half of a budget of seconds for shots."""
+        seconds = settings.max_qpu_seconds or np.inf
         jobs = seconds / 2 / SECONDS_A_JOB
-        return int(np.clip(jobs - 1, 1, plan.method.steps))
-
-    def auto_shots(self, plan: Plan) -> Shots:
-        """A budget is shared evenly among the steps."""
-        shots = plan.usual_shots
-        if plan.has_budget:
-            shots = plan.most_shots(MAX_SHOTS_A_JOB, plan.max_steps or 1, Spending()) or 1
-        return Shots(1, shots, shots)
+        return int(np.clip(jobs - 1, 1, method.steps))
 
 
 class _Fit:
@@ -143,8 +137,8 @@ class _Fit:
         self.batches.append(Evidence.of(*design, measured))
 
     def _top(self, network: Network, step: int) -> Position:
-        shape, settings = self.plan.architecture, self.plan.settings
-        landscape = Landscape.fitted(shape, self.plan.measurement, self.batches)
+        architecture, settings = self.plan.architecture, self.plan.settings
+        landscape = Landscape.fitted(architecture, self.plan.measurement, self.batches)
         rng = stream(settings.seed, f"restarts-{step}")
         restarts = _RESTARTS if step < _STEPS_WITH_RESTARTS else 0
         starts = [network, *scattered(network, restarts, settings.frozen, self.discarding, rng)]
@@ -152,13 +146,13 @@ class _Fit:
         return self.estimator.coordinates.position(max(tops, key=lambda top: top[0])[1])
 
 
-def _unknowns(shape: Architecture) -> int:
-    return (shape.dimensions[0] * shape.dimensions[-1]) ** 2
+def _unknowns(architecture: Architecture) -> int:
+    return (architecture.dimensions[0] * architecture.dimensions[-1]) ** 2
 
 
-def _points(shape: Architecture, directions: int) -> int:
+def _points(architecture: Architecture, directions: int) -> int:
     covering = min(4 * directions, _POINTS_FOR_DIRECTIONS)
-    return min(max(_unknowns(shape), covering, _LEAST_POINTS), _MOST_POINTS)
+    return min(max(_unknowns(architecture), covering, _LEAST_POINTS), _MOST_POINTS)
 
 
 CHOICE = Fitted()

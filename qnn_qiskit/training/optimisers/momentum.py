@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from qnn_qiskit.training.optimisers._climber import Climber, Slope
+from qnn_qiskit.training.optimisers._first_order import Feedback, FirstOrder
 from qnn_qiskit.training.state import Memory
 
 
-class Momentum(Climber):
+class Momentum(FirstOrder):
     tuned_as = "momentum"
 
     def move(
-        self, slope: Slope, rate: float, momentum: float, memory: Memory, step: int
+        self, feedback: Feedback, rate: float, momentum: float, memory: Memory, step: int
     ) -> tuple[np.ndarray, Memory]:
-        velocity = momentum * memory.get("velocity", 0.0) + slope.uphill
+        velocity = momentum * memory.get("velocity", 0.0) + feedback.gradient
         return rate / 2 * velocity, {"velocity": velocity}
 
 

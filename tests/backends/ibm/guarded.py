@@ -34,7 +34,7 @@ if __name__ == "__main__":
     from qnn_qiskit.backends.ibm import jobs, waits
     from qnn_qiskit.backends.ibm.store import Store
     from qnn_qiskit.cli.main import main
-    from qnn_qiskit.training.folder import RunFolder
+    from qnn_qiskit.storage.folder import RunFolder
 
     def die(*arguments, **options):
         os.kill(os.getpid(), signal.SIGKILL)

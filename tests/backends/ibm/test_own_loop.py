@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from qnn_qiskit import InputError, Network, Pairs, RunStopped, cost_and_gradient
-from qnn_qiskit.training.calls import Calls
+from qnn_qiskit.storage.calls import Calls
 from tests.backends.ibm.test_faults import check_finished, run
 
 NETWORK, PAIRS = Network.random([1, 1], ansatz="canonical", seed=1), Pairs(["0"], ["+"])

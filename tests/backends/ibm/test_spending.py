@@ -15,7 +15,7 @@ from qnn_qiskit.backends.ibm.journal import Intent, Job, Journal, JournalBatch
 from qnn_qiskit.backends.ibm.sampler import IbmSampler
 from qnn_qiskit.backends.spending import Rates
 from qnn_qiskit.errors import RunStopped
-from qnn_qiskit.training.folder import RunFolder
+from qnn_qiskit.storage.folder import RunFolder
 from tests.backends.ibm.stand_in import CRN, Refusal
 from tests.backends.ibm.test_access import EVALUATE
 from tests.backends.ibm.test_faults import TRAIN, TWO_STEPS, check_finished, run

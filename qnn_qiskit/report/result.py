@@ -130,7 +130,7 @@ class Result:
         )
 
     def _repr_html_(self) -> str:
-        from qnn_qiskit.training.overview import overview
+        from qnn_qiskit.report.overview import overview
 
         return overview(curve_of(self), self.facts(), self.network)
 
@@ -138,7 +138,7 @@ class Result:
 def curve_of(result: Result) -> bytes:
     """The learning curve as a PNG."""
     # Here, so that training does not wait for Matplotlib.
-    from qnn_qiskit.training.overview import learning_curve, png_of
+    from qnn_qiskit.report.overview import learning_curve, png_of
 
     tests = [*result.test_fidelities[:-1], result.test_fidelity]
     return png_of(learning_curve(result.history, result.network, result.cost_name, tests))

@@ -9,10 +9,10 @@ from qnn_qiskit.backends.devices.chip import Chip
 from qnn_qiskit.circuits.builder import TermCircuit
 from qnn_qiskit.circuits.export import picture
 from qnn_qiskit.files.atomic import write_atomically
-from qnn_qiskit.training.chip_picture import chip_picture
-from qnn_qiskit.training.overview import image, overview, png_of, short_name, table
-from qnn_qiskit.training.report_settings import settings_by_group
-from qnn_qiskit.training.result import Result, curve_of
+from qnn_qiskit.report.chip_picture import chip_picture
+from qnn_qiskit.report.overview import image, overview, png_of, short_name, table
+from qnn_qiskit.report.result import Result, curve_of
+from qnn_qiskit.report.settings import settings_by_group
 
 CURVE_FILE = "curve.png"
 REPORT_FILE = "report.html"

@@ -12,6 +12,8 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from qnn_qiskit.api.evaluation import DEFAULT_SHOTS
+from qnn_qiskit.api.signatures import GradientKeywords, showing_options
 from qnn_qiskit.backends.backend import Backend
 from qnn_qiskit.backends.choice import name_of, open_backend
 from qnn_qiskit.backends.custom.inspection import digests
@@ -23,15 +25,15 @@ from qnn_qiskit.network.architecture import Architecture
 from qnn_qiskit.network.network import Network
 from qnn_qiskit.network.storage import describe
 from qnn_qiskit.seeds import fresh_seed
-from qnn_qiskit.training import fingerprint
-from qnn_qiskit.training.calls import Calls
-from qnn_qiskit.training.checks import check_inputs, check_method, check_plan, plan_of
-from qnn_qiskit.training.evaluate import DEFAULT_SHOTS
-from qnn_qiskit.training.folder import Identity, RunFolder
+from qnn_qiskit.storage import fingerprint
+from qnn_qiskit.storage.calls import Calls
+from qnn_qiskit.storage.folder import Identity, RunFolder
+from qnn_qiskit.training.checks import check_inputs, check_method, check_plan
 from qnn_qiskit.training.gradients._interface import Measured
-from qnn_qiskit.training.keywords import GradientKeywords, showing_options
+from qnn_qiskit.training.options import MAX_STEPS, CostOptions
 from qnn_qiskit.training.plan import Plan
-from qnn_qiskit.training.settings import MAX_STEPS, CostOptions, Settings
+from qnn_qiskit.training.planning import gradient_of, plan_of
+from qnn_qiskit.training.settings import Settings
 
 #: These may differ between the calls that share a folder.
 _OF_ONE_CALL = {"gradient", "shots", "step_size", "frozen"}
@@ -75,17 +77,17 @@ def cost_and_gradient(
     plan = _planned(Settings.parse(values), exact, network.architecture, pairs)
     if not exact:
         return _from_shots(plan, network, pairs, backend, out)
-    if plan.gradient.unbiased:
-        return plan.gradient.without_shots(plan, network, pairs, 0)
-    return plan.gradient.without_shots(_seeded(plan), network, pairs, _number(network, plan))
+    if gradient_of(plan).unbiased:
+        return gradient_of(plan).without_shots(plan, network, pairs, 0)
+    return gradient_of(plan).without_shots(_seeded(plan), network, pairs, _number(network, plan))
 
 
 @lru_cache(maxsize=2)
-def _planned(settings: Settings, exact: bool, shape: Architecture, pairs: Pairs) -> Plan:
+def _planned(settings: Settings, exact: bool, architecture: Architecture, pairs: Pairs) -> Plan:
     """Kept, since a loop asks for the same at every call."""
-    plan = plan_of(settings, not exact, shape, pairs)
-    plan.cost.engine(shape, pairs)
-    (check_method if exact and plan.gradient.unbiased else check_plan)(plan)
+    plan = plan_of(settings, not exact, architecture, pairs)
+    plan.cost.engine(architecture, pairs)
+    (check_method if exact and gradient_of(plan).unbiased else check_plan)(plan)
     return plan
 
 
@@ -94,7 +96,7 @@ def measured_by_weights(
 ) -> Measured:
     """One batch on an open backend. `step` gives it its label and its random streams."""
     coordinates = plan.coordinates()
-    estimator = plan.gradient.estimator(plan, coordinates, backend, pairs)
+    estimator = gradient_of(plan).estimator(plan, coordinates, backend, pairs)
     measured = estimator.gradient(coordinates.position(network), step, shots)
     return measured._replace(gradient=coordinates.by_weights(network, measured.gradient))
 
@@ -102,7 +104,7 @@ def measured_by_weights(
 def _from_shots(
     plan: Plan, network: Network, pairs: Pairs, given: Any, out: str | PathLike[str] | None
 ) -> tuple[float, np.ndarray]:
-    shape, options = plan.architecture, plan.settings
+    architecture, options = plan.architecture, plan.settings
     shots = DEFAULT_SHOTS if options.shots == "auto" else options.shots
     folder = None if out is None else RunFolder(Path(out))
     plan, calls = _seeded(plan, folder.stored_seed() if folder else None), Calls(folder)
@@ -114,10 +116,10 @@ def _from_shots(
         if known := calls.answer(number):
             return known
         if options.repeatable and isinstance(given, str):
-            backend = _kept_open(options, shape, pairs, plan.measurement)
+            backend = _kept_open(options, architecture, pairs, plan.measurement)
         else:
             path = folder.path if folder else None
-            backend = open_backend(options, shape, pairs, plan.measurement, given, path)
+            backend = open_backend(options, architecture, pairs, plan.measurement, given, path)
             stack.enter_context(closing(backend))
         plan = plan.on(backend)
         _announce(backend, options.budget, plan.step_spending(shots), calls)

@@ -8,7 +8,7 @@ import numpy as np
 from qnn_qiskit.backends.spending import Spending
 from qnn_qiskit.errors import InputError
 from qnn_qiskit.files.stored import read_stored, write_stored
-from qnn_qiskit.training.folder import RunFolder
+from qnn_qiskit.storage.folder import RunFolder
 from qnn_qiskit.training.gradients._interface import Measured
 
 CALLS_FOLDER = "calls"

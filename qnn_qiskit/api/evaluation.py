@@ -8,6 +8,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from qnn_qiskit.api.signatures import CostKeywords, showing_options, with_backend_named
 from qnn_qiskit.backends.backend import EVALUATE, Batch
 from qnn_qiskit.backends.choice import open_backend
 from qnn_qiskit.backends.custom.inspection import digests
@@ -19,12 +20,12 @@ from qnn_qiskit.errors import InputError
 from qnn_qiskit.network.network import Network
 from qnn_qiskit.network.points import Points
 from qnn_qiskit.network.storage import describe
-from qnn_qiskit.training import fingerprint
-from qnn_qiskit.training.checks import check_inputs, with_cost
-from qnn_qiskit.training.folder import SUMMARY_FILE, Identity, RunFolder
-from qnn_qiskit.training.keywords import CostKeywords, showing_options, with_backend_named
-from qnn_qiskit.training.plan import Plan
-from qnn_qiskit.training.settings import CostOptions, Settings
+from qnn_qiskit.storage import fingerprint
+from qnn_qiskit.storage.folder import SUMMARY_FILE, Identity, RunFolder
+from qnn_qiskit.training.checks import check_inputs
+from qnn_qiskit.training.options import CostOptions
+from qnn_qiskit.training.plan import batch_spending, count_bindings
+from qnn_qiskit.training.planning import with_cost
 
 DEFAULT_SHOTS = 1024
 
@@ -89,11 +90,16 @@ def _from_shots(
     folder: RunFolder | None,
     given: Any,
 ) -> Estimate:
-    shape, shots = network.architecture, DEFAULT_SHOTS if options.shots == "auto" else options.shots
+    architecture, shots = (
+        network.architecture,
+        DEFAULT_SHOTS if options.shots == "auto" else options.shots,
+    )
     path = folder.path if folder else None
-    with closing(open_backend(options, shape, pairs, measurement, given, path)) as backend:
-        plan = Plan(shape, len(pairs), Settings(**dict(options)), measurement, pairs.separate)
-        forecast = plan.on(backend).evaluation_spending(1, shots)
+    with closing(open_backend(options, architecture, pairs, measurement, given, path)) as backend:
+        bindings = count_bindings(measurement, points=0, repeats=1, pairs=len(pairs))
+        forecast = batch_spending(
+            bindings, len(pairs), shots, backend.rates, pairs.separate, options.readout_mitigation
+        )
         if not options.budget.allows(forecast):
             raise InputError(
                 f"The budget is too small for {forecast.shots:,} shots and "

@@ -23,16 +23,17 @@ from qnn_qiskit.data.sequences import Sequences
 from qnn_qiskit.errors import InputError, notice
 from qnn_qiskit.network.network import Network
 from qnn_qiskit.network.storage import describe
+from qnn_qiskit.report.result import Result
 from qnn_qiskit.seeds import fresh_seed
 from qnn_qiskit.simulation.channels import MAX_SUPEROPERATOR
-from qnn_qiskit.training import fingerprint, loop
-from qnn_qiskit.training.advice import cheaper_way
-from qnn_qiskit.training.checks import check_inputs, check_run, for_start, matched, plan_of
+from qnn_qiskit.storage import fingerprint
+from qnn_qiskit.storage.folder import SUMMARY_FILE, Checkpoint, DataRecord, Identity, RunFolder
+from qnn_qiskit.training import loop
+from qnn_qiskit.training.advice import GOOD_ENOUGH, achieved, cheaper_way, is_flat, stall_notice
+from qnn_qiskit.training.checks import check_inputs, check_run, matched
 from qnn_qiskit.training.coordinates import Position
-from qnn_qiskit.training.folder import SUMMARY_FILE, Checkpoint, DataRecord, Identity, RunFolder
-from qnn_qiskit.training.result import Result
+from qnn_qiskit.training.planning import for_start, gradient_of, plan_of
 from qnn_qiskit.training.settings import Settings
-from qnn_qiskit.training.stall import GOOD_ENOUGH, achieved, is_flat, stall_notice
 from qnn_qiskit.training.state import Row, State
 
 Callback = Callable[[Row, Network], object]
@@ -74,7 +75,7 @@ class Run:
             self.settings = self.settings.model_copy(update={"seed": seed})
         architecture, settings = self.network.architecture, for_start(self.settings, self.network)
         self.plan = plan_of(settings, settings.takes_shots, architecture, self.pairs)
-        self.settings = self.plan.settings
+        self.settings = settings.model_copy(update=dict(self.plan.settings))
         check_run(self.plan, self.pairs, self.test_pairs)
         self.coordinates = self.plan.coordinates()
 
@@ -141,7 +142,7 @@ class Run:
             plan.check_budget()
             plan.check_batches(backend)
             backend.announce(plan.most_spending(), cheaper_way(plan))
-            estimator = plan.gradient.estimator(plan, self.coordinates, backend, self.pairs)
+            estimator = gradient_of(plan).estimator(plan, self.coordinates, backend, self.pairs)
             if start is None:
                 position = self.coordinates.position(self.network)
                 start = Checkpoint(
@@ -240,7 +241,7 @@ class Run:
         )
 
     def _write_outputs(self, folder: RunFolder, checkpoint: Checkpoint, result: Result) -> None:
-        from qnn_qiskit.training.report import write_report
+        from qnn_qiskit.report.page import write_report
 
         folder.save(checkpoint, result.network)
         circuit = None

@@ -21,7 +21,7 @@ from qnn_qiskit.files.atomic import PARTIAL_SUFFIX
 from qnn_qiskit.files.stored import read_stored, version_of, write_csv, write_stored
 from qnn_qiskit.network.network import Network
 from qnn_qiskit.network.storage import NETWORK_FILE, from_lists, to_lists
-from qnn_qiskit.training import fingerprint
+from qnn_qiskit.storage import fingerprint
 from qnn_qiskit.training.state import Row, State
 
 SETTINGS_FILE = "settings.json"

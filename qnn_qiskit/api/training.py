@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Unpack
 
 from qnn_qiskit import migrations
+from qnn_qiskit.api.run import Callback, Run
+from qnn_qiskit.api.signatures import TrainKeywords, showing_options, with_backend_named
 from qnn_qiskit.data.pairs import Pairs
 from qnn_qiskit.network.network import Network
-from qnn_qiskit.training.folder import SETTINGS_FILE, RunFolder
-from qnn_qiskit.training.keywords import TrainKeywords, showing_options, with_backend_named
-from qnn_qiskit.training.result import Result
-from qnn_qiskit.training.run import Callback, Run
+from qnn_qiskit.report.result import Result
+from qnn_qiskit.storage.folder import SETTINGS_FILE, RunFolder
 from qnn_qiskit.training.settings import Settings
 
 
