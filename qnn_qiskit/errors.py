@@ -9,6 +9,10 @@ class InputError(ValueError):
     """Bad input. The message names the cause, and `qnn` exits with 2."""
 
 
+class SizeLimitError(InputError):
+    """Input that makes sense, but is too large to hold. A forecast can still count it."""
+
+
 class RunStopped(RuntimeError):
     """A run cannot go on for now. Nothing is lost: the same call resumes it."""
 

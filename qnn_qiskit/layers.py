@@ -10,7 +10,7 @@ from functools import cached_property
 from numbers import Integral
 from typing import Any
 
-from qnn_qiskit.errors import InputError
+from qnn_qiskit.errors import InputError, SizeLimitError
 
 # What can be counted: beyond these, the seconds of a forecast overflow a float.
 MAX_WIDTH = 400
@@ -53,7 +53,7 @@ class Layers:
     def check_dense(self, what: str) -> None:
         """Refuse `what`, which needs whole layers, if they cannot be held."""
         if self.too_large:
-            raise InputError(f"{what} needs the state of a whole layer. {self.too_large}")
+            raise SizeLimitError(f"{what} needs the state of a whole layer. {self.too_large}")
 
 
 def parse_widths(widths: Sequence[int] | str) -> tuple[int, ...]:
@@ -69,7 +69,7 @@ def parse_widths(widths: Sequence[int] | str) -> tuple[int, ...]:
         if not is_whole(width) or width < 1:
             raise InputError(f"Each width must be a whole number of 1 or more, got {width!r}.")
     if max(numbers) > MAX_WIDTH or sum(numbers) > MAX_NEURONS:
-        raise InputError(
+        raise SizeLimitError(
             f"The widths are past the size limit of {MAX_WIDTH} neurons a layer "
             f"and {MAX_NEURONS:,} in all."
         )

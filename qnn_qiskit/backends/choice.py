@@ -17,7 +17,7 @@ from qnn_qiskit.circuits.layers import check_compilable
 from qnn_qiskit.costs import COSTS
 from qnn_qiskit.costs._measurement import Measurement
 from qnn_qiskit.data.pairs import Pairs
-from qnn_qiskit.errors import InputError, notice
+from qnn_qiskit.errors import InputError, SizeLimitError, notice
 from qnn_qiskit.network.architecture import Architecture
 
 MAX_SEPARATE_CIRCUITS = 1000
@@ -73,7 +73,7 @@ def open_backend(
     check_compilable(architecture)
     most = max(term.count(len(pairs)) for term in measurement.terms)
     if pairs.separate and most > MAX_SEPARATE_CIRCUITS:
-        raise InputError(
+        raise SizeLimitError(
             f"Pairs of circuits are past the size limit of {MAX_SEPARATE_CIRCUITS:,} on a circuit "
             "backend."
         )

@@ -24,7 +24,7 @@ from qnn_qiskit.circuits.term import Term
 from qnn_qiskit.costs._measurement import Measurement
 from qnn_qiskit.costs._scores import Scores
 from qnn_qiskit.data.pairs import Pairs
-from qnn_qiskit.errors import InputError, notice
+from qnn_qiskit.errors import SizeLimitError, notice
 from qnn_qiskit.network.architecture import Architecture
 
 MAX_COUNTS_BYTES = 2**28
@@ -96,7 +96,7 @@ class CircuitBackend(Backend):
             pub = Pub(self.compiled[term][0].circuit, np.empty(0), np.empty(0))
             size += count * prod(pub.shape(shots)) * (1 if pub.lists_shots else 8)
         if size > MAX_COUNTS_BYTES:
-            raise InputError(
+            raise SizeLimitError(
                 "A batch's table of counts is past the size limit. Use a minibatch, the swap "
                 "test, the spsa gradient, or for a wide network fewer shots."
             )

@@ -10,7 +10,7 @@ from scipy import sparse
 from qnn_qiskit.backends.pub import Pub
 from qnn_qiskit.circuits.builder import TermCircuit
 from qnn_qiskit.circuits.term import MAX_CLBITS
-from qnn_qiskit.errors import InputError
+from qnn_qiskit.errors import SizeLimitError
 from qnn_qiskit.gates.gate import is_free
 
 _ROWS = 256
@@ -73,7 +73,7 @@ def built(source: TermCircuit, by_cones: bool) -> QuantumCircuit:
     """Build a term's circuit, with what a sampler must know of it in its metadata."""
     for measurement in source.term.measurements:
         if measurement.scores is None:
-            raise InputError(
+            raise SizeLimitError(
                 f"The {source.term.test} test of {len(measurement.qubits)} qubits reads "
                 f"{len(measurement.clbits)} clbits at once, which is past the size limit of "
                 f"{MAX_CLBITS}. Use --cost local, the swap test, or the exact backend."

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from qiskit import QuantumCircuit, qasm3, qpy
 
 from qnn_qiskit.circuits.reference import reference_circuits
-from qnn_qiskit.errors import InputError
+from qnn_qiskit.errors import SizeLimitError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,7 +31,7 @@ def export(circuit: QuantumCircuit, form: str) -> bytes:
         qpy.dump(circuit, stream)
         return stream.getvalue()
     if len(circuit) > MAX_DRAWN_GATES:
-        raise InputError(
+        raise SizeLimitError(
             f"{len(circuit):,} gates are past the size limit of {MAX_DRAWN_GATES:,} for a drawing. "
             "Leave out --gates, or write qasm or qpy."
         )

@@ -7,7 +7,7 @@ from qnn_qiskit.costs._interface import Cost, Refusal
 from qnn_qiskit.costs._measurement import Measurement
 from qnn_qiskit.data.observable import Observable
 from qnn_qiskit.data.pairs import Pairs
-from qnn_qiskit.errors import InputError
+from qnn_qiskit.errors import SizeLimitError
 from qnn_qiskit.network.architecture import Architecture
 from qnn_qiskit.network.network import Network
 from qnn_qiskit.simulation.engine import Rows
@@ -79,12 +79,12 @@ def _check_local(architecture: Architecture, observable: Observable) -> None:
     """Refuse an observable that light cones cannot take, where whole layers are too large."""
     if not architecture.fits_light_cones:
         if not observable.has_matrix:
-            raise InputError(
+            raise SizeLimitError(
                 f"An observable on {observable.qubits} qubits is past the size limit of 8, unless "
                 "the network is wide and sparse: see --connections local."
             )
     elif (longest := max(len(letters) for letters, _ in observable.strings)) > MAX_STRING:
-        raise InputError(
+        raise SizeLimitError(
             f"A Pauli string on {longest} qubits is past the size limit of {MAX_STRING} for a "
             "wide network, whose observable must be a sum of local terms."
         )

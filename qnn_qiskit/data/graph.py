@@ -10,7 +10,7 @@ from scipy import sparse
 from qnn_qiskit.data.conversion import MAX_STATES
 from qnn_qiskit.data.states import States
 from qnn_qiskit.data.targets import Targets
-from qnn_qiskit.errors import InputError
+from qnn_qiskit.errors import InputError, SizeLimitError
 from qnn_qiskit.layers import MAX_ENTRIES, Layers
 
 USUAL_GAMMA = -0.25
@@ -89,7 +89,7 @@ class Graph(Targets):
         self.states.check_outputs(layers)
         most = min(MAX_STATES, MAX_ENTRIES // sum(size**2 for size in layers.dimensions))
         if (edges := len(self.weights) // 2) > most:
-            raise InputError(
+            raise SizeLimitError(
                 f"{edges:,} edges are past the size limit of {most:,} for these widths."
             )
 

@@ -12,7 +12,7 @@ from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator, SparseObservable, SparsePauliOp
 
 from qnn_qiskit.data.targets import Targets
-from qnn_qiskit.errors import InputError, notice
+from qnn_qiskit.errors import InputError, SizeLimitError, notice
 from qnn_qiskit.files.pauli_sums import check_term_count
 from qnn_qiskit.layers import MAX_LAYER_DIMENSION, Layers
 
@@ -129,7 +129,7 @@ def _real_terms(pairs: list[tuple[str, complex]]) -> dict[str, float]:
             imaginary = max(imaginary, abs(coefficient.imag))
     terms = {label: sums[label].real for label in sorted(sums) if sums[label].real}
     if len(terms) > MAX_STRINGS:
-        raise InputError(f"The observable is past the size limit of {MAX_STRINGS:,} strings.")
+        raise SizeLimitError(f"The observable is past the size limit of {MAX_STRINGS:,} strings.")
     _check_scale(largest, sums.get("I" * len(next(iter(sums))), 0).real)
     if imaginary:
         notice(f"The observable looks rounded: dropped imaginary parts of up to {imaginary:.1g}.")

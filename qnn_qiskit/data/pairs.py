@@ -13,7 +13,7 @@ from qnn_qiskit.data.observable import Observable
 from qnn_qiskit.data.sequences import Sequences
 from qnn_qiskit.data.states import States
 from qnn_qiskit.data.targets import Targets
-from qnn_qiskit.errors import InputError
+from qnn_qiskit.errors import InputError, SizeLimitError
 from qnn_qiskit.layers import MAX_ENTRIES, Layers
 
 
@@ -132,7 +132,7 @@ class Pairs:
             return
         most = 2 * MAX_ENTRIES // sum(size**2 for size in sizes) // self.targets.length
         if len(self) > most:
-            raise InputError(
+            raise SizeLimitError(
                 f"{len(self):,} pairs are past the size limit of {most:,} for these widths."
             )
 

@@ -14,7 +14,7 @@ import numpy as np
 from qnn_qiskit.data.conversion import MAX_STATES
 from qnn_qiskit.data.states import States
 from qnn_qiskit.data.targets import Targets
-from qnn_qiskit.errors import InputError
+from qnn_qiskit.errors import InputError, SizeLimitError
 from qnn_qiskit.layers import Layers
 
 MAX_LENGTH = 1000
@@ -29,7 +29,7 @@ class Sequences(Targets):
     def __init__(self, states: States, length: int) -> None:
         """Keep `states`, which are those of the first sequence, then the second, and so on."""
         if length > MAX_LENGTH:
-            raise InputError(
+            raise SizeLimitError(
                 f"A sequence of {length:,} time steps is past the size limit of {MAX_LENGTH:,}."
             )
         self.states, self.length = states, length

@@ -18,7 +18,7 @@ from qnn_qiskit.data.conversion import (
     stack_states,
 )
 from qnn_qiskit.data.targets import Targets
-from qnn_qiskit.errors import InputError
+from qnn_qiskit.errors import InputError, SizeLimitError
 from qnn_qiskit.files.circuits import as_gates
 from qnn_qiskit.gates.black_boxes import layered
 from qnn_qiskit.layers import MAX_ENTRIES, MAX_LAYER_DIMENSION, MOST_DENSE_QUBITS, Layers
@@ -126,7 +126,7 @@ class States(Targets):
         """Vectors or density matrices with the black boxes applied. For exact values only:
         training on circuits never reads this."""
         if not self.has_amplitudes:
-            raise InputError(
+            raise SizeLimitError(
                 f"This needs amplitudes, and states of {self.width} qubits are past the size limit "
                 f"of {MOST_DENSE_QUBITS} for that."
             )
@@ -196,20 +196,20 @@ class ProductStates(States):
 
 def haar_products(count: int, width: int, rng: np.random.Generator) -> ProductStates:
     if count * width > MAX_STATES * 10:
-        raise InputError(f"{count:,} pairs of {width} qubits are past the size limit.")
+        raise SizeLimitError(f"{count:,} pairs of {width} qubits are past the size limit.")
     vectors = rng.normal(size=(count, width, 2, 2)).view(complex)[..., 0]
     return ProductStates(vectors / np.linalg.norm(vectors, axis=2, keepdims=True))
 
 
 def check_count(count: int, dimension: int, name: str) -> None:
     if dimension > MAX_LAYER_DIMENSION:
-        raise InputError(
+        raise SizeLimitError(
             f"{name}: a dimension of {dimension} is past the size limit of {MAX_LAYER_DIMENSION}. "
             "Wider states are given as labels, as circuits, or as a vector for each qubit."
         )
     most = min(MAX_STATES, MAX_ENTRIES // dimension**2)
     if count > most:
-        raise InputError(
+        raise SizeLimitError(
             f"{name}: {count:,} states are past the size limit of {most:,} "
             f"at dimension {dimension}."
         )

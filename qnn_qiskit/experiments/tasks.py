@@ -12,7 +12,7 @@ from qnn_qiskit.data.classes import Classes
 from qnn_qiskit.data.observable import Observable
 from qnn_qiskit.data.pairs import Pairs, target_states
 from qnn_qiskit.data.states import ProductStates, States, check_count, haar_products, haar_states
-from qnn_qiskit.errors import InputError, notice
+from qnn_qiskit.errors import InputError, SizeLimitError, notice
 from qnn_qiskit.experiments.experiment import Experiment
 from qnn_qiskit.experiments.graphs import authors_graph, given_graph
 from qnn_qiskit.experiments.sequences import sequence_pairs
@@ -231,7 +231,7 @@ class _StatePairs:
                 Pairs.from_unitary, read_unitary(experiment.unitary, before, **self.conventions)
             )
         if max(before, after) > MAX_LAYER_DIMENSION:
-            raise InputError(
+            raise SizeLimitError(
                 "A random unitary or channel on more than 8 qubits is past the size limit. "
                 "Give --task ising, a circuit as --unitary, --targets or an --observable."
             )

@@ -22,7 +22,7 @@ import scipy.io
 import scipy.sparse
 from numpy.lib import format as npy
 
-from qnn_qiskit.errors import InputError
+from qnn_qiskit.errors import InputError, SizeLimitError
 from qnn_qiskit.files.arrays import (
     MAX_NUMBERS,
     MAX_TEXT_NUMBERS,
@@ -88,7 +88,7 @@ def _npz_array(
     if not all(member.endswith(".npy") for member in members):
         raise InputError(f"{path} is a zip archive, not a NumPy .npz file. Unpack it first.")
     if len(members) > _MAX_ARRAYS:
-        raise InputError(f"{path} is past the size limit of {_MAX_ARRAYS:,} arrays.")
+        raise SizeLimitError(f"{path} is past the size limit of {_MAX_ARRAYS:,} arrays.")
     shapes = {}
     for member in members:
         with archive.open(member) as file:

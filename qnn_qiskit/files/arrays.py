@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from qnn_qiskit.errors import InputError, notice, suggestion
+from qnn_qiskit.errors import InputError, SizeLimitError, notice, suggestion
 
 MAX_NUMBERS = 2**23
 MAX_TEXT_NUMBERS = 2**20
@@ -94,7 +94,7 @@ def from_pairs(values: np.ndarray) -> np.ndarray:
 def check_size(shape: Shape, name: str, limit: int = MAX_NUMBERS) -> None:
     """Refuse an array of this shape if it has more than `limit` numbers."""
     if math.prod(shape) > limit:
-        raise InputError(f"{name} is past the size limit of {limit:,} numbers.")
+        raise SizeLimitError(f"{name} is past the size limit of {limit:,} numbers.")
 
 
 def format_shape(shape: Shape) -> str:

@@ -9,7 +9,7 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
-from qnn_qiskit.errors import InputError
+from qnn_qiskit.errors import InputError, SizeLimitError
 from qnn_qiskit.files.arrays import MAX_TEXT_NUMBERS, check_size, to_number
 
 MAX_LINES = 200_000
@@ -70,7 +70,7 @@ def split_rows(text: str, name: str, *, amplitudes: bool = True) -> list[Row]:
     `amplitudes` says that no number can exceed 1, so that a line such as 0,71 is one number.
     """
     if text.count("\n") > MAX_LINES:
-        raise InputError(f"{name} is past the size limit of {MAX_LINES:,} lines.")
+        raise SizeLimitError(f"{name} is past the size limit of {MAX_LINES:,} lines.")
     # Counting separators is quick, and no table has more than two of a kind for each number.
     separators = max(map(text.count, (",", ";", "\t", ".", "0 ", "1 ")))
     check_size((separators // 2,), name, MAX_TEXT_NUMBERS)

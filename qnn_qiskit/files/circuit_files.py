@@ -17,7 +17,7 @@ from qiskit import QuantumCircuit, qasm2, qpy
 from qiskit.circuit import CircuitInstruction
 from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
 
-from qnn_qiskit.errors import InputError
+from qnn_qiskit.errors import InputError, SizeLimitError
 from qnn_qiskit.files import validation
 from qnn_qiskit.files.arrays import FileArray
 from qnn_qiskit.files.circuits import as_gates
@@ -79,14 +79,18 @@ _STANDARD = {*get_standard_gate_name_mapping(), "CX", "phase", "cphase"} - {"mea
 def read_qasm(text: str, path: Path) -> list[QuantumCircuit]:
     """Return a circuit for each OpenQASM program in the text."""
     if len(text) > MAX_QASM_CHARACTERS:
-        raise InputError(f"{path} is past the size limit of 256 kB for OpenQASM. Save it as QPY.")
+        raise SizeLimitError(
+            f"{path} is past the size limit of 256 kB for OpenQASM. Save it as QPY."
+        )
     # Line breaks stay, so that the parsers' line numbers are the file's.
     text = re.sub(r"//.*|/\*(?s:.*?)\*/", lambda comment: "\n" * comment[0].count("\n"), text)
     if re.search("[“”]", text):
         raise InputError(f'{path} has smart quotes. Type straight ones (").')
     sizes = re.findall(r"(?:\b[qc]reg\s+\w+\s*\[|\b(?:qu)?bit\s*\[|\$)\s*(\d{1,20})", text)
     if any(int(size) > _MAX_REGISTER for size in sizes):
-        raise InputError(f"{path} has a register past the size limit of {_MAX_REGISTER:,} bits.")
+        raise SizeLimitError(
+            f"{path} has a register past the size limit of {_MAX_REGISTER:,} bits."
+        )
     starts = [0, *[found.start() for found in re.finditer(r"\bOPENQASM\b", text)][1:]]
     return [
         _read_program("\n" * text.count("\n", 0, start) + text[start:end], path)
@@ -97,7 +101,9 @@ def read_qasm(text: str, path: Path) -> list[QuantumCircuit]:
 def read_qpy(data: bytes, path: Path) -> list[QuantumCircuit]:
     """Return the circuits of a QPY file."""
     if len(data) > MAX_QPY_BYTES:
-        raise InputError(f"{path} is past the size limit of {MAX_QPY_BYTES // 2**20} MB for QPY.")
+        raise SizeLimitError(
+            f"{path} is past the size limit of {MAX_QPY_BYTES // 2**20} MB for QPY."
+        )
     file, circuits = io.BytesIO(data), []
     with _refusing(f"{path} is damaged, is from a newer Qiskit, or has a gate that QPY loses"):
         circuits = qpy.load(file)

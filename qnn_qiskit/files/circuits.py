@@ -14,7 +14,7 @@ from qiskit.circuit.library import StatePreparation, UnitaryGate
 from qiskit.quantum_info import Statevector
 from scipy.linalg import polar
 
-from qnn_qiskit.errors import InputError, notice
+from qnn_qiskit.errors import InputError, SizeLimitError, notice
 from qnn_qiskit.files.gates import IDLE, MAX_QUBITS, Rebuilder, check_gate_count, is_directive
 
 #: Spare qubits are removed by a simulation with 2 to this power amplitudes, at most.
@@ -240,7 +240,7 @@ def _without_spares(
     """Return the circuit's action on its first qubits, if the others start and end in |0⟩."""
     count, size = circuit.num_qubits, 2**width
     if width > MAX_QUBITS or count + (0 if from_zero else width) > _MOST_SIMULATED:
-        raise InputError(
+        raise SizeLimitError(
             f"{name} passes through {count} qubits, which is past the size limit for removing "
             "the spare ones. Give the circuit as it was before transpiling."
         )

@@ -27,7 +27,7 @@ from qiskit.synthesis import MatrixExponential
 from qiskit.transpiler import TranspilerError
 from scipy.sparse import SparseEfficiencyWarning
 
-from qnn_qiskit.errors import InputError, notice
+from qnn_qiskit.errors import InputError, SizeLimitError, notice
 
 MAX_GATES = 100_000
 MAX_NESTING = 20
@@ -45,7 +45,7 @@ _STANDARD = {name: gate.base_class for name, gate in get_standard_gate_name_mapp
 def check_gate_count(count: int, depth: int, name: str) -> None:
     """Refuse a circuit with too many gates, or with definitions that are nested too deeply."""
     if count > MAX_GATES or depth > MAX_NESTING:
-        raise InputError(
+        raise SizeLimitError(
             f"{name} is past the size limit of {MAX_GATES:,} gates, nested {MAX_NESTING} deep."
         )
 
@@ -166,7 +166,7 @@ class Rebuilder:
 
     def _check_width(self, operation: Operation) -> None:
         if operation.num_qubits > MAX_QUBITS:
-            raise InputError(
+            raise SizeLimitError(
                 f"{self.name}: '{operation.name}' has {operation.num_qubits} qubits, which is "
                 f"past the size limit of {MAX_QUBITS}. Build it from smaller gates."
             )

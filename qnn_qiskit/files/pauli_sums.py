@@ -11,7 +11,7 @@ import warnings
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from qnn_qiskit.errors import InputError
+from qnn_qiskit.errors import InputError, SizeLimitError
 
 #: The most terms as they are written, before equal ones are added up.
 MAX_TERMS = 50_000
@@ -52,7 +52,7 @@ _ADVICE = {
 
 def check_term_count(count: int, name: str) -> None:
     if count > MAX_TERMS:
-        raise InputError(f"{name} is past the size limit of {MAX_TERMS:,} terms.")
+        raise SizeLimitError(f"{name} is past the size limit of {MAX_TERMS:,} terms.")
 
 
 def parse_sum(text: str, name: str, *, has_lines: bool = True) -> Terms:
@@ -105,7 +105,9 @@ class _SumParser:
     def _tokens(self) -> Iterator[_Token]:
         for count, found in enumerate(_TOKEN.finditer(self.text)):
             if count > _MAX_TOKENS:
-                raise InputError(f"{self.name} is past the size limit of {_MAX_TOKENS:,} symbols.")
+                raise SizeLimitError(
+                    f"{self.name} is past the size limit of {_MAX_TOKENS:,} symbols."
+                )
             group = str(found.lastgroup)
             start = found.end() - len(found[0].lstrip())
             starts_line = "\n" in self.text[found.start() : start]

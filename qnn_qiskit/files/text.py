@@ -8,7 +8,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from qnn_qiskit.errors import InputError
+from qnn_qiskit.errors import InputError, SizeLimitError
 
 MAX_TEXT_BYTES = 32 * 2**20
 MAX_TOML_BYTES = 2**20
@@ -44,7 +44,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
             kind = "a folder" if stat.S_ISDIR(status.st_mode) else "a pipe or a device"
             raise InputError(f"{path} is {kind}, not a file.")
         if status.st_size > limit:
-            raise InputError(f"{path} is past the size limit of {limit // 2**20} MB.")
+            raise SizeLimitError(f"{path} is past the size limit of {limit // 2**20} MB.")
         return path.read_bytes()
     except FileNotFoundError:
         raise InputError(f"{path} does not exist.") from None

@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from qnn_qiskit.errors import InputError
+from qnn_qiskit.errors import InputError, SizeLimitError
 from qnn_qiskit.gates.dependencies import DependencyGraph
 from qnn_qiskit.layers import MAX_ENTRIES, MAX_LAYER_DIMENSION, Layers, is_whole, parse_widths
 from qnn_qiskit.network.ansatze import ANSATZE
@@ -234,7 +234,7 @@ class Architecture(Layers):
                 if self.local
                 else "see --connections local."
             )
-            raise InputError(
+            raise SizeLimitError(
                 f"{self.too_large}{wider * (self.levels == 2)} `qnn estimate` still counts its "
                 "resources."
             )

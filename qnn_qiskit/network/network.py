@@ -13,7 +13,7 @@ from qiskit.quantum_info import DensityMatrix, Kraus, SuperOp
 
 from qnn_qiskit.data.conversion import as_unitary
 from qnn_qiskit.data.states import States
-from qnn_qiskit.errors import InputError
+from qnn_qiskit.errors import InputError, SizeLimitError
 from qnn_qiskit.network import kraus, storage
 from qnn_qiskit.network.ansatze import ANSATZE
 from qnn_qiskit.network.architecture import Architecture
@@ -178,7 +178,7 @@ class Network:
     def unitaries(self) -> tuple[tuple[np.ndarray, ...], ...]:
         """`unitaries[l][j]`, as `from_unitaries` takes them."""
         if max(each.dimension for each in self.architecture.perceptrons) > MAX_CHANNEL_DIMENSION:
-            raise InputError("A layer's unitary is past the size limit of 10 qubits.")
+            raise SizeLimitError("A layer's unitary is past the size limit of 10 qubits.")
         architecture, values = self.architecture, iter(self.values)
         flat = tuple(
             architecture.ansatz.unitaries(p).columns(next(values)[None], p.dimension)[0]
@@ -206,7 +206,7 @@ class Network:
         """The whole network as a Qiskit channel."""
         sizes = self.architecture.dimensions
         if sizes[0] * max(sizes[1:]) > MAX_CHANNEL_DIMENSION:
-            raise InputError(
+            raise SizeLimitError(
                 "The channel is past the size limit: the input's dimension times a later "
                 f"layer's can be {MAX_CHANNEL_DIMENSION}."
             )

@@ -18,7 +18,7 @@ from qnn_qiskit.circuits.builder import GateCounts
 from qnn_qiskit.circuits.layers import check_compilable
 from qnn_qiskit.data.pairs import Pairs
 from qnn_qiskit.data.states import check_count
-from qnn_qiskit.errors import InputError, notice
+from qnn_qiskit.errors import InputError, SizeLimitError, notice
 from qnn_qiskit.network.architecture import Architecture
 from qnn_qiskit.network.network import Network, check_start
 from qnn_qiskit.training.checks import check_method, check_run
@@ -109,7 +109,7 @@ def refusal_notice(reason: str) -> str:
 
 def size_refusal(error: InputError) -> str:
     """Return the message of a refusal for size, which a forecast outlives. Raise any other."""
-    if "size limit" not in str(error):
+    if not isinstance(error, SizeLimitError):
         raise error
     return str(error).replace(" `qnn estimate` still counts its resources.", "")
 

@@ -17,7 +17,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from qnn_qiskit.errors import InputError
+from qnn_qiskit.errors import InputError, SizeLimitError
 from qnn_qiskit.gates import paulis
 from qnn_qiskit.gates.dependencies import DependencyGraph
 from qnn_qiskit.gates.product import PAULI_TRANSFER, Product
@@ -145,7 +145,7 @@ class Plan:
         if self._by_cones:
             return _ByCones(self._graph, self._measurements)
         if max(self.scan.sizes) > 4**MAX_LIVE_QUBITS:
-            raise InputError(
+            raise SizeLimitError(
                 f"The circuit keeps more than {MAX_LIVE_QUBITS} qubits in use at once, which is "
                 "past the size limit of a fake device."
             )
@@ -173,7 +173,7 @@ class _ByCones:
                 raise InputError(f"A cone has over {MAX_PIECES_A_CONE:,} blocks of gates.")
             self._cones = Cones(graph, list(cones))
         except InputError as error:
-            raise InputError(
+            raise SizeLimitError(
                 "A light cone of the transpiled circuit is past the size limit of a fake device. "
                 "Cones are smallest with few layers of equal width, local connections, and the "
                 "inversion or destructive test. `qnn estimate` still counts the resources."

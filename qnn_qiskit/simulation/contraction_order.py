@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from opt_einsum.paths import ssa_greedy_optimize
 
-from qnn_qiskit.errors import InputError
+from qnn_qiskit.errors import SizeLimitError
 
 #: The most wires of any tensor on the way.
 MAX_OPEN_WIRES = 10
@@ -74,7 +74,7 @@ def order_of(tensors: tuple[Wires, ...]) -> Order:
             if price.wires > MAX_OPEN_WIRES
             else f"{price.numbers:,} numbers at once, and {MAX_NUMBERS:,}"
         )
-        raise InputError(
+        raise SizeLimitError(
             f"A light cone is past the size limit: simulating it holds {size} are allowed. Use "
             "fewer layers, sparser connections, or shallower circuits for the states. "
             "`qnn estimate` still counts its resources."

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qnn_qiskit.errors import InputError
+from qnn_qiskit.errors import SizeLimitError
 from qnn_qiskit.network.network import MAX_CHANNEL_DIMENSION, Network
 from qnn_qiskit.network.points import Points, group_size
 from qnn_qiskit.simulation.passes import ForwardPass, all_overlaps, point_overlaps
@@ -88,7 +88,7 @@ class _Steps:
     def __init__(self, network: Network, inputs: np.ndarray, tests: np.ndarray) -> None:
         sizes = network.architecture.dimensions
         if sizes[0] * sizes[-1] > MAX_CHANNEL_DIMENSION:
-            raise InputError(
+            raise SizeLimitError(
                 "Shots of sequences on the exact backend are past the size limit of 10 qubits in "
                 "the first and last layers together. Leave out the shots, or use Aer."
             )

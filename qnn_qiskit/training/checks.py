@@ -4,7 +4,7 @@ from typing import Any
 
 from qnn_qiskit.circuits.layers import angle_count
 from qnn_qiskit.data.pairs import Pairs, beside
-from qnn_qiskit.errors import InputError
+from qnn_qiskit.errors import InputError, SizeLimitError
 from qnn_qiskit.layers import MAX_ENTRIES
 from qnn_qiskit.network.network import MAX_CHANNEL_DIMENSION, Network
 from qnn_qiskit.training.plan import Plan
@@ -58,7 +58,7 @@ def check_run(plan: Plan, pairs: Pairs, test_pairs: Pairs | None) -> None:
     sizes, sequences = plan.architecture.dimensions, plan.cost.name == "sequence"
     exact_shots = plan.takes_shots and plan.settings.kind == "exact"
     if sequences and exact_shots and sizes[0] * sizes[-1] > MAX_CHANNEL_DIMENSION:
-        raise InputError(
+        raise SizeLimitError(
             "Shots of sequences on the exact backend are past the size limit of 10 qubits in the "
             "first and last layers together. Use --gradient backprop, or Aer."
         )
@@ -84,7 +84,7 @@ def check_plan(plan: Plan) -> None:
     table = 0 if settings.kind == "exact" else plan.points * angles
     pairs = max(term.count(plan.batch_pairs) for term in plan.measurement.terms)
     if table > MAX_ENTRIES or plan.points * pairs > MAX_BINDINGS:
-        raise InputError(
+        raise SizeLimitError(
             f"A step of {plan.points:,} points, {angles:,} angles and {pairs:,} pairs "
             f"is past the size limit. {advice}, --gradient spsa or a --minibatch."
         )

@@ -21,7 +21,7 @@ from qnn_qiskit.backends.options import BackendOptions
 from qnn_qiskit.backends.pub import Pub, is_wide
 from qnn_qiskit.backends.sampler import Sampler, Samples, draw
 from qnn_qiskit.backends.spending import Rates
-from qnn_qiskit.errors import InputError, notice
+from qnn_qiskit.errors import SizeLimitError, notice
 from qnn_qiskit.gates.sequence import GateSequence, with_fresh_wires
 from qnn_qiskit.seeds import stream
 
@@ -64,14 +64,14 @@ class AerSampler(Sampler):
     def compile(self, circuit: QuantumCircuit) -> QuantumCircuit:
         large = circuit.num_qubits > MAX_QUBITS
         if large and not _may_lie_on_a_line(circuit):
-            raise InputError(
+            raise SizeLimitError(
                 f"A circuit of {circuit.num_qubits} qubits is past the size limit of "
                 f"{MAX_QUBITS} on Aer. Use the exact backend."
             )
         basis = NOISY_GATES if self.aer.gate_noise else _GATES
         compiled = transpile(circuit, basis_gates=[*basis, "reset"], optimization_level=0)
         if large and (bond := self._forms_of(compiled).line.bond) > MAX_BOND:
-            raise InputError(
+            raise SizeLimitError(
                 f"This circuit's matrix product state may need bonds of {bond:,}, which is past "
                 f"the size limit of {MAX_BOND} on Aer. Use fewer layers, or the exact backend."
             )

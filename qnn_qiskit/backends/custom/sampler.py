@@ -19,7 +19,7 @@ from qnn_qiskit.backends.options import BackendOptions
 from qnn_qiskit.backends.pub import Pub
 from qnn_qiskit.backends.sampler import Sampler, Samples, counts_of, split
 from qnn_qiskit.backends.spending import Rates
-from qnn_qiskit.errors import InputError, notice
+from qnn_qiskit.errors import InputError, SizeLimitError, notice
 from qnn_qiskit.seeds import stream
 
 # The basis for a sampler whose backend cannot be seen.
@@ -81,7 +81,7 @@ class OwnSampler(Sampler):
     def compile(self, circuit: QuantumCircuit) -> QuantumCircuit:
         count = circuit.num_qubits
         if isinstance(self.runner, StatevectorSampler) and count > _MOST_STATEVECTOR_QUBITS:
-            raise InputError(
+            raise SizeLimitError(
                 f"A circuit of {count} qubits is past the size limit of {_MOST_STATEVECTOR_QUBITS} "
                 "for a StatevectorSampler. Use the aer backend."
             )

@@ -16,7 +16,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from qnn_qiskit.errors import InputError
+from qnn_qiskit.errors import InputError, SizeLimitError
 from qnn_qiskit.gates.sequence import GateSequence
 from qnn_qiskit.network.isometries import Part, Unitaries
 from qnn_qiskit.network.parametrisation import Parametrisation
@@ -171,7 +171,7 @@ class Ansatz(ABC):
         if not perceptrons[0].shared:
             return Parametrisation(sizes)
         if sum(sizes) > _MAX_SHARED_PARAMETERS:
-            raise InputError(
+            raise SizeLimitError(
                 f"Sharing weights is past the size limit of {_MAX_SHARED_PARAMETERS:,} "
                 "parameters. Use --connections local."
             )

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from qnn_qiskit.errors import InputError
+from qnn_qiskit.errors import InputError, SizeLimitError
 from qnn_qiskit.gates.gate import Gate
 from qnn_qiskit.gates.sequence import GateSequence, rotations
 from qnn_qiskit.network.ansatze._gates import GateAnsatz
@@ -61,7 +61,7 @@ class Compact(GateAnsatz):
 
     def check_matrices(self, perceptron: Perceptron) -> None:
         if len(perceptron.inputs) > MAX_INPUTS:
-            raise InputError(
+            raise SizeLimitError(
                 f"A compact perceptron is past the size limit of {MAX_INPUTS} inputs. "
                 "`qnn estimate` still counts its resources."
             )

@@ -8,7 +8,7 @@ from scipy.linalg import expm
 from scipy.stats import unitary_group
 
 from qnn_qiskit.data.conversion import as_unitary
-from qnn_qiskit.errors import InputError
+from qnn_qiskit.errors import SizeLimitError
 from qnn_qiskit.gates import synthesis
 from qnn_qiskit.gates.generators import coefficients_of, exp_i, exp_i_gradient, generators, traces
 from qnn_qiskit.gates.sequence import GateSequence
@@ -114,7 +114,7 @@ class General(Ansatz):
 
 def _check(perceptron: Perceptron, most: int, use: str) -> None:
     if perceptron.qubits > most:
-        raise InputError(
+        raise SizeLimitError(
             f"A general perceptron on {perceptron.qubits} qubits is past the size limit of "
             f"{most} for {use}, or the canonical ansatz."
         )

@@ -63,11 +63,10 @@ class FirstOrder(Optimiser):
     def _step(self, estimator: Estimator, state: State, shots: int) -> Step:
         plan, measured = estimator.plan, estimator.gradient(state.position, state.steps, shots)
         rate, momentum = plan.rate, plan.method.momentum or 0.0
-        gradient = plan.measurement.sign * measured.gradient
-        slope = Feedback(
-            gradient, plan.measurement.merit(measured.cost.value), plan.measurement.span
-        )
-        move, memory = self.move(slope, rate, momentum, state.memory, state.steps)
+        measurement = plan.measurement
+        merit = measurement.merit(measured.cost.value)
+        feedback = Feedback(measurement.sign * measured.gradient, merit, measurement.span)
+        move, memory = self.move(feedback, rate, momentum, state.memory, state.steps)
         return Step(measured, estimator.coordinates.move(state.position, move), memory)
 
     def points(self, gradient: Gradient, size: Size, time_steps: int) -> int:

@@ -11,7 +11,7 @@ import numpy as np
 
 from qnn_qiskit.backends.backend import Batch
 from qnn_qiskit.backends.spending import SECONDS_A_JOB
-from qnn_qiskit.errors import InputError
+from qnn_qiskit.errors import InputError, SizeLimitError
 from qnn_qiskit.layers import MAX_ENTRIES
 from qnn_qiskit.network.architecture import Architecture
 from qnn_qiskit.network.network import Network
@@ -77,13 +77,13 @@ class Fitted(Optimiser):
         fits = regressions(architecture, plan.measurement).values()
         unknowns = max((each.before * each.after) ** 2 for each in fits)
         if unknowns > MAX_UNKNOWNS:
-            raise InputError(
+            raise SizeLimitError(
                 f"The fit for {architecture.name} would have {unknowns:,} unknowns, which is past "
                 f"the size limit of {MAX_UNKNOWNS:,}: 6 qubits in the first and last layers "
                 "together, and 3 in the first for the hilbert-schmidt cost. Use --optimiser cooled."
             )
         if 2 * plan.directions * _unknowns(architecture) > MAX_ENTRIES:
-            raise InputError(
+            raise SizeLimitError(
                 f"The channels of {2 * plan.directions:,} shifted points are past the size limit "
                 "of the fit. Use the canonical ansatz, or --optimiser cooled."
             )
