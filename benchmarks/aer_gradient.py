@@ -41,7 +41,8 @@ def compare(widths, sample, name, baseline_of, least, least_over_whole=0):
 
 def with_whole_circuits(estimator):
     sampler = estimator.backend.sampler
-    sampler.way_for = lambda pub, shots: sampler.quickest_way(pub.circuit, shots)
+    way_for = sampler.way_for
+    sampler.way_for = lambda pub, shots, aer_draws: way_for(pub, shots, aer_draws=True)
     return estimator
 
 

@@ -74,8 +74,8 @@ def against_pennylane():
         count = 0
         for output, perceptron in enumerate(shape.perceptrons, start=2):
             wires = [*layers[perceptron.layer], output]
-            for name, places in shape.ansatz.template(perceptron).gates:
-                gates[name](angles[count], wires=[wires[place] for place in places])
+            for gate in shape.ansatz.gates(perceptron).gates:
+                gates[gate.name](angles[count], wires=[wires[k] for k in gate.qubits])
                 count += 1
         return qml.expval(qml.Hermitian(projector, wires=[6, 5]))
 

@@ -15,7 +15,7 @@ from qiskit_machine_learning.optimizers import L_BFGS_B
 
 from benchmarks.timing import report, seconds
 from qnn_qiskit import DissipativeQNN, Network
-from qnn_qiskit.circuits.layers import append_layers
+from qnn_qiskit.circuits.layers import QubitPool
 
 SEEDS = 100
 
@@ -23,9 +23,8 @@ SEEDS = 100
 def estimator_qnn(network, feature_map, input_gradients):
     weights, size = ParameterVector("w", len(network.weights)), sum(network.widths)
     circuit = QuantumCircuit(size).compose(feature_map, range(network.widths[0]))
-    outputs = append_layers(
-        circuit, network.architecture, range(size), network.widths[0], iter(weights), resets=False
-    )
+    pool = QubitPool(circuit, range(size), resets=False)
+    outputs = pool.run(network.architecture, pool.take(network.widths[0]), iter(weights))
     return EstimatorQNN(
         circuit=circuit,
         observables=SparsePauliOp.from_sparse_list([("Z" * len(outputs), outputs, 1)], size),

@@ -8,7 +8,7 @@ from scipy.stats import chi2
 
 from benchmarks.timing import estimator_of, prepared, report, seconds
 from qnn_qiskit.backends.fake.sampler import fake_backend
-from qnn_qiskit.backends.sampler import tally
+from qnn_qiskit.backends.sampler import counts_of
 
 SHOTS = 1024
 SAMPLE = 100
@@ -25,7 +25,7 @@ def compare(widths):
     def theirs(chosen):
         began = time.perf_counter()
         [result] = sampler.run([(pub.circuit, pub.values(chosen))], shots=SHOTS).result()
-        return time.perf_counter() - began, tally(result.join_data())[:, 0]
+        return time.perf_counter() - began, counts_of(pub, result.join_data())[:, 0]
 
     # The first call builds the noise model, and each has a fixed cost. Neither is counted.
     theirs(rows[:1])
@@ -33,8 +33,9 @@ def compare(widths):
     each = (taken - fixed) / (SAMPLE - 1)
     detail = f"{1e3 * ours / len(pub):.3f} ms against {1e3 * each:.0f} ms a binding"
     report(f"{widths}, times IBM's Sampler", each * len(pub) / ours, least=10, detail=detail)
-    chances = estimator.backend.sampler.probabilities(pub)[rows, 0]
-    pulls = (zeros - SHOTS * chances) / np.sqrt(SHOTS * chances * (1 - chances))
+    [[table]] = estimator.backend.sampler.probabilities(pub)
+    expected = table[rows, 0]
+    pulls = (zeros - SHOTS * expected) / np.sqrt(SHOTS * expected * (1 - expected))
     detail = f"chi² {np.sum(pulls**2):.0f} for {SAMPLE} bindings, mean pull {pulls.mean():.2f}"
     report(
         f"{widths}, p-value of their counts",

@@ -1,6 +1,6 @@
 """A wide network's local cost and its gradient in quimb and tensorcircuit-ng, compiled by JAX.
 
-Each library gets the circuit with every perceptron fused into one gate, and finds each site's light
+Each library gets the circuit with every perceptron fused into one gate, and finds each qubit's light
 cone and its contraction order. JAX maps that over the pairs, and differentiates it.
 """
 
@@ -15,7 +15,7 @@ import quimb.tensor as qtn
 import tensorcircuit as tc
 from qiskit.quantum_info import Pauli
 
-from qnn_qiskit.gates.black_boxes import matrices_of
+from qnn_qiskit.gates.black_boxes import blocks_of
 
 jax.config.update("jax_enable_x64", True)
 tc.set_backend("jax")
@@ -26,7 +26,7 @@ SEARCH = cotengra.ReusableHyperOptimizer(
 tc.set_contractor("custom", optimizer=SEARCH, preprocessing=True)
 
 
-def in_quimb(size, gates, readings):
+def in_quimb(size, gates, measurements):
     circuit = qtn.Circuit(size)
     for qubits, matrix in gates:
         circuit.apply_gate_raw(matrix, qubits, contract=False)
@@ -34,17 +34,17 @@ def in_quimb(size, gates, readings):
     options = {"simplify_sequence": "R", "simplify_equalize_norms": False, "backend": "jax"}
     return sum(
         circuit.local_expectation(matrix, qubit, optimize=SEARCH, **options).real
-        for qubit, matrix in readings
+        for qubit, matrix in measurements
     )
 
 
-def in_tensorcircuit(size, gates, readings):
+def in_tensorcircuit(size, gates, measurements):
     circuit = tc.Circuit(size)
     for qubits, matrix in gates:
         circuit.any(*qubits, unitary=matrix)
     return sum(
         circuit.expectation((matrix, [qubit]), enable_lightcone=True).real
-        for qubit, matrix in readings
+        for qubit, matrix in measurements
     )
 
 
@@ -60,7 +60,7 @@ def compiled(library, network, pairs, batched=False):
     states = pairs.inputs.arrays
     outputs = width * len(shape.layers)
     # Qiskit's first qubit is the least significant, and theirs is the most.
-    undone = matrices_of(pairs.targets.circuits[0])[::-1]
+    undone = blocks_of(pairs.targets.circuits[0])[::-1]
     wiring = [(qubit,) for qubit in range(width)]
     wiring += [
         (width * (p.layer + 1) + p.neuron, *(width * p.layer + k for k in p.inputs[::-1]))
@@ -77,10 +77,10 @@ def compiled(library, network, pairs, batched=False):
 
         def of_pair(preparing, projectors):
             matrices = [*preparing, *unitaries, *inverses]
-            readings = list(enumerate(projectors, start=outputs))
+            measurements = list(enumerate(projectors, start=outputs))
             if batched:
-                return _in_batches(library, wiring, matrices, readings)
-            return library(outputs + width, list(zip(wiring, matrices, strict=True)), readings)
+                return _in_batches(library, wiring, matrices, measurements)
+            return library(outputs + width, list(zip(wiring, matrices, strict=True)), measurements)
 
         return jax.vmap(of_pair)(preparing, projectors).mean() / width
 
@@ -90,24 +90,27 @@ def compiled(library, network, pairs, batched=False):
 
 def _unitaries(shape, weights):
     """Perceptrons with the same gates are made as one batch."""
-    places, found = shape.weights.parameters(np.arange(len(weights))), {}
-    for group in shape.alike:
+    parametrisation, alike, found = shape.parametrisation, defaultdict(list), {}
+    indices = parametrisation.split(parametrisation.parameters(np.arange(len(weights))).astype(int))
+    for index, perceptron in enumerate(shape.perceptrons):
+        alike[shape.ansatz.gates(perceptron)].append(index)
+    for sequence, group in alike.items():
         perceptron = shape.perceptrons[group[0]]
         wires = range(perceptron.qubits)[::-1]
         labels = [
             "".join(name[1].upper() if wire in qubits else "I" for wire in wires)
-            for name, qubits in shape.ansatz.template(perceptron).gates
+            for name, qubits, *_ in sequence.gates
         ]
         paulis = np.array([Pauli(label).to_matrix() for label in labels])[:, None]
-        half = weights[np.array([places[index] for index in group]).T][..., None, None] / 2
+        half = weights[np.array([indices[index] for index in group]).T][..., None, None] / 2
         gates = jnp.cos(half) * np.eye(perceptron.dimension) - 1j * jnp.sin(half) * paulis
         found.update(zip(group, reduce(jnp.matmul, gates[::-1]), strict=True))
     return [found[index] for index in range(len(found))]
 
 
-def _in_batches(library, wiring, matrices, readings):
+def _in_batches(library, wiring, matrices, measurements):
     alike = defaultdict(list)
-    for qubit, projector in readings:
+    for qubit, projector in measurements:
         number, steps = {qubit: 0}, []
         for step in reversed(range(len(wiring))):
             if number.keys() & wiring[step]:

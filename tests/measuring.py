@@ -1,6 +1,9 @@
 """Costs and open backends, as training makes them."""
 
+import numpy as np
+
 from qnn_qiskit.backends.choice import open_backend
+from qnn_qiskit.backends.sampler import by_tile
 from qnn_qiskit.circuits.term import OUTPUT, TARGET, overlap
 from qnn_qiskit.costs import COSTS
 from qnn_qiskit.costs._measurement import Measurement
@@ -19,10 +22,21 @@ def cost_and_derivatives(network, pairs, cost="fidelity"):
     return COSTS[cost].engine(network.architecture, pairs).value_and_gradient(network)
 
 
-def open_overlap(options, network, pairs, outputs=1, given=None):
+def open_overlap(options, network, pairs, outputs=1, custom=None):
     """A backend for one comparison, in which `outputs` of the two states are the network's."""
     states = (OUTPUT,) * outputs + (TARGET,) * (2 - outputs)
     term = overlap(network.widths[-1], options.fidelity, states)
     return open_backend(
-        options, network.architecture, pairs, Measurement("fidelity", (term,)), given
+        options, network.architecture, pairs, Measurement("fidelity", (term,)), custom
     )
+
+
+def exact_means(network, pairs, cost, term, points):
+    """What each local measurement of a term scores without noise, as `[point, those, pair]`."""
+    engine = COSTS[cost].engine(network.architecture, pairs)
+    return engine.distribution(term, points, np.arange(len(pairs))).means()
+
+
+def fake_probabilities(sampler, pub):
+    """A fake device's `[binding, outcome]`, or `[binding, tile, outcome]` with several tiles."""
+    return by_tile([table for [table] in sampler.probabilities(pub)])

@@ -5,8 +5,8 @@ from qiskit.circuit import Parameter
 from qiskit.quantum_info import Statevector
 
 from qnn_qiskit import Network, Pairs, evaluate
-from qnn_qiskit.backends.aer import whole
-from qnn_qiskit.backends.aer.sampler import AerSampler
+from qnn_qiskit.backends.aer.sampler import AerSampler, Way
+from qnn_qiskit.backends.aer.simulator import Aer
 from qnn_qiskit.backends.backend import Batch
 from qnn_qiskit.backends.options import BackendOptions
 from qnn_qiskit.backends.pub import Pub
@@ -30,11 +30,11 @@ def exact_overlaps(network, pairs, way, **options):
 def test_the_training_path_gives_the_authors_first_cost(path):
     data = plain.read_reference(path)
     network = Network.from_unitaries(data["widths"], data["unitaries"])
-    overlaps = exact_overlaps(network, Pairs(data["inputs"], data["targets"]), "statevector")
+    overlaps = exact_overlaps(network, Pairs(data["inputs"], data["targets"]), Way.STATEVECTOR)
     assert overlaps.mean() == pytest.approx(data["costs"][0], abs=1e-11)
 
 
-@pytest.mark.parametrize("way", ["statevector", "density_matrix"])
+@pytest.mark.parametrize("way", [Way.STATEVECTOR, Way.DENSITY_MATRIX])
 def test_both_exact_ways_agree_with_quantum_info_also_on_repeated_pairs(way):
     network = Network.random([1, 2, 1, 1], seed=1)
     inputs, targets = making.states(1, 2) * 2, making.states(1, 2, 1) * 2
@@ -46,11 +46,17 @@ def test_both_exact_ways_agree_with_quantum_info_also_on_repeated_pairs(way):
 
 @pytest.mark.parametrize(
     ("widths", "shots", "way"),
-    [([2, 3, 2], 1000, "statevector"), ([2] * 8, 1000, "density_matrix"), ([2] * 8, 4, "literal")],
+    [
+        ([2, 3, 2], 1000, Way.STATEVECTOR),
+        ([2] * 8, 1000, Way.DENSITY_MATRIX),
+        ([2] * 8, 4, Way.AS_WRITTEN),
+    ],
 )
 def test_the_way_follows_the_circuit(widths, shots, way):
-    backend = opened(Network.random(widths, ansatz="canonical"), making.random_pairs(widths, 1))
-    assert backend.sampler.quickest_way(backend.compiled[MAIN][0].circuit, shots) == way
+    network = Network.random(widths, ansatz="canonical")
+    backend = opened(network, making.random_pairs(widths, 1))
+    [pub] = backend.pubs(Batch(Points(network), np.arange(1), shots, ""), MAIN)
+    assert backend.sampler.way_for(pub, shots, aer_draws=True) == way
 
 
 @pytest.mark.parametrize(
@@ -62,7 +68,7 @@ def test_literal_and_tuned_agree_in_mean_and_variance(literal, noise):
         Network.random([1, 1, 1], ansatz="compact", seed=1),
         making.random_pairs([1, 1], 1),
     )
-    [fidelity] = exact_overlaps(network, pairs, "density_matrix", **noise)
+    [fidelity] = exact_overlaps(network, pairs, Way.DENSITY_MATRIX, **noise)
     repeats, shots = 300, 30
     batch = Batch(Points(network, repeats), np.arange(1), shots, "batch")
     means = opened(network, pairs, seed=1, literal=literal, **noise).measure(batch)[0][MAIN].mean
@@ -72,9 +78,16 @@ def test_literal_and_tuned_agree_in_mean_and_variance(literal, noise):
 
 
 def test_many_equal_pairs_at_one_shot_are_not_run_one_by_one(monkeypatch):
-    monkeypatch.delattr(whole, "shot_by_shot")
+    run, calls = Aer.run, []
+
+    def watched(self, tables, method, **options):
+        calls.extend((len(rows), "reset" in circuit.count_ops()) for circuit, rows in tables)
+        return run(self, tables, method, **options)
+
+    monkeypatch.setattr(Aer, "run", watched)
     network, pairs = Network.random([3, 1, 3], seed=1), Pairs(["00+"] * 200, ["+00"] * 200)
     estimate = evaluate(network, pairs, shots=1, seed=1)
+    assert calls == [(1, False)]
     assert (
         abs(estimate.value - evaluate(network, pairs, backend="exact").value)
         < 4 * estimate.std_error
@@ -83,9 +96,9 @@ def test_many_equal_pairs_at_one_shot_are_not_run_one_by_one(monkeypatch):
 
 def test_readout_error_follows_its_formula():
     network, pairs = Network.random([1, 1], seed=1), making.random_pairs([1, 1], 2)
-    clean = exact_overlaps(network, pairs, "statevector")
+    clean = exact_overlaps(network, pairs, Way.STATEVECTOR)
     np.testing.assert_allclose(
-        exact_overlaps(network, pairs, "statevector", readout_error=0.1), 0.8 * clean
+        exact_overlaps(network, pairs, Way.STATEVECTOR, readout_error=0.1), 0.8 * clean
     )
 
 
@@ -133,6 +146,6 @@ def test_a_black_box_is_run_and_never_made_a_matrix(monkeypatch):
     monkeypatch.delattr(Statevector, "evolve")
     for fidelity in ("swap", "inversion"):
         estimate = evaluate(
-            network, Pairs.from_unitary(box, inputs), shots=10**6, seed=1, fidelity=fidelity
+            network, Pairs.from_unitary(box, inputs), shots=40_000, seed=1, fidelity=fidelity
         )
         assert abs(estimate.value - expected) < 4 * estimate.std_error

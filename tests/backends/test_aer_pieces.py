@@ -6,12 +6,11 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 from qiskit.quantum_info import DensityMatrix
 from qiskit_aer import AerSimulator
-from qnn_qiskit.backends.simulators.noise import simple_noise
 
 from qnn_qiskit import Network, Pairs
-from qnn_qiskit.backends.aer import cutting, operators, pieces
-from qnn_qiskit.backends.aer.sampler import AerSampler
-from qnn_qiskit.backends.aer.simulator import Simulator
+from qnn_qiskit.backends.aer import pieces
+from qnn_qiskit.backends.aer.sampler import AerSampler, Way
+from qnn_qiskit.backends.aer.simulator import Aer
 from qnn_qiskit.backends.backend import Batch
 from qnn_qiskit.backends.options import BackendOptions
 from qnn_qiskit.backends.pub import Pub
@@ -19,6 +18,7 @@ from qnn_qiskit.backends.sampler import draw
 from qnn_qiskit.backends.spending import Rates
 from qnn_qiskit.network.points import Points
 from qnn_qiskit.seeds import stream
+from qnn_qiskit.simulation import scan
 from tests import making
 from tests.measuring import MAIN, open_overlap
 
@@ -41,15 +41,14 @@ def literal(pub, options, by_quantum_info=False):
         return np.array([state.probabilities(measured) for state in states])
     circuit = circuit.decompose("cswap")
     circuit.save_probabilities(measured)
-    aer = AerSimulator(
-        method="density_matrix", noise_model=simple_noise(options), max_parallel_threads=1
-    )
+    noise = Aer(options.depolarising, options.coherent_error).noise
+    aer = AerSimulator(method="density_matrix", noise_model=noise, max_parallel_threads=1)
     result = aer.run([circuit.assign_parameters(row) for row in rows], shots=1).result()
     return np.array([result.data(k)["probabilities"] for k in range(len(rows))])
 
 
 def assert_literal(sampler, pub, **how):
-    ours = sampler.probabilities(pub, sampler.pieces(pub))
+    ours = sampler.probabilities(pub, Way.PIECES)
     np.testing.assert_allclose(ours, literal(pub, sampler.options, **how), rtol=0, atol=1e-9)
     return ours
 
@@ -80,14 +79,16 @@ def test_every_exact_way_gives_a_random_circuits_probabilities(seed, monkeypatch
     noisy = seed % 3 == 0
     if seed % 2:
         # Many pieces, and as little at once as can be.
-        monkeypatch.setattr(cutting, "_OPERATOR_NUMBERS", 16)
-        monkeypatch.setattr(operators, "_RUN_RESULTS", 1)
+        monkeypatch.setattr(pieces, "_WIRES", {"unitary": (2,), "superop": (2,)})
+        monkeypatch.setattr(pieces, "_RUN_RESULTS", 1)
     if seed % 4 < 2:
-        monkeypatch.setattr(pieces, "_JOINED_NUMBERS", 1)
+        monkeypatch.setattr(pieces, "_CONVERTED_NUMBERS", 1)
+        monkeypatch.setattr(scan, "_KEPT_NUMBERS", 1)
+        monkeypatch.setattr(scan, "_CHUNK_NUMBERS", 1)
     pub = random_pub(np.random.default_rng(seed), NOISY_GATES if noisy else GATES)
     sampler = AerSampler(BackendOptions(**NOISE if noisy else {}))
     ours = assert_literal(sampler, pub, by_quantum_info=not noisy)
-    for way in ["density_matrix"] if noisy else ["density_matrix", "statevector"]:
+    for way in [Way.DENSITY_MATRIX] if noisy else [Way.DENSITY_MATRIX, Way.STATEVECTOR]:
         np.testing.assert_allclose(sampler.probabilities(pub, way), ours, rtol=0, atol=1e-9)
 
 
@@ -138,7 +139,7 @@ def test_readout_error_acts_once_on_pieces(noise):
     pairs = making.random_pairs([1, 1], 2)
     sampler, pub = network_pub([1, 1], pairs, readout_error=0.1, **noise)
     expected = literal(pub, BackendOptions(**noise)) @ [[0.9, 0.1], [0.1, 0.9]]
-    ours = sampler.probabilities(pub, sampler.pieces(pub))
+    ours = sampler.probabilities(pub, Way.PIECES)
     np.testing.assert_allclose(ours, expected, rtol=0, atol=1e-9)
 
 
@@ -155,22 +156,18 @@ def gradient():
 
 def test_aer_applies_every_gate_at_every_angle_but_little_twice(gradient, monkeypatch):
     sampler, pub = gradient
-    run, applied, bound, fixed = Simulator.run, [], set(), {}
-
-    def angles(circuit, values):
-        names = [parameter.name for parameter in circuit.parameters]
-        return {x for row in values.tolist() for x in zip(names, row, strict=True)}
+    run, applied, bound, fixed = Aer.run, [], set(), {}
 
     def watched(self, tables, *arguments, **options):
         for circuit, values in tables:
             applied.append((len(circuit) - 1) * len(values))
-            bound.update(angles(circuit, values))
+            bound.update(values.ravel().tolist())
             fixed[circuit.name] = circuit.count_ops().get("cx", 0)
         return run(self, tables, *arguments, **options)
 
-    monkeypatch.setattr(Simulator, "run", watched)
+    monkeypatch.setattr(Aer, "run", watched)
     sampler.sample([pub], 1000, "step", Rates())
-    assert bound == angles(pub.circuit, pub.values(range(len(pub))))
+    assert bound == set(pub.values(range(len(pub))).ravel().tolist())
     assert sum(fixed.values()) == pub.circuit.count_ops()["cx"]
     # One circuit's gates for the current network, and for each 5 points, whatever the pairs.
     assert sum(applied) < 1.2 * 21 * len(pub.circuit)
@@ -179,22 +176,22 @@ def test_aer_applies_every_gate_at_every_angle_but_little_twice(gradient, monkey
 def test_a_seed_gives_the_counts_of_whole_circuits(gradient):
     sampler, pub = gradient
     pub = Pub(pub.circuit, pub.by_point[::4], pub.by_pair)
-    assert isinstance(sampler.way_for(pub, 1000), pieces.Pieces)
-    expected = draw(sampler.probabilities(pub, "statevector"), 1000, stream(1, "step"))
+    assert sampler.way_for(pub, 1000) == Way.PIECES
+    expected = draw(sampler.probabilities(pub, Way.STATEVECTOR), 1000, stream(1, "step"))
     assert np.array_equal(sampler.sample([pub], 1000, "step", Rates()).counts[0], expected)
 
 
 def test_whole_circuits_run_where_pieces_would_not_gain_or_not_fit(gradient, monkeypatch):
     sampler, pub = gradient
-    assert sampler.way_for(Pub(pub.circuit, pub.by_point[:1], pub.by_pair), 1000) == "statevector"
+    assert sampler.way_for(Pub(pub.circuit, pub.by_point[:1], pub.by_pair), 1000) == Way.STATEVECTOR
     monkeypatch.setattr(pieces, "_HELD_NUMBERS", 1000)
-    assert sampler.way_for(pub, 1000) == "statevector"
+    assert sampler.way_for(pub, 1000) == Way.STATEVECTOR
 
 
 def test_going_shot_by_shot_is_left_only_where_it_is_slow():
     widths = [4] * 5
     pairs = making.random_pairs(widths, 2)
     sampler, pub = network_pub(widths, pairs, "canonical", fidelity="swap")
-    assert sampler.way_for(pub, 4) == "literal"
-    assert sampler.quickest_way(pub.circuit, 10_000) == "literal"
-    assert isinstance(sampler.way_for(pub, 10_000), pieces.Pieces)
+    assert sampler.way_for(pub, 4) == Way.AS_WRITTEN
+    assert sampler.way_for(pub, 10_000, aer_draws=True) == Way.AS_WRITTEN
+    assert sampler.way_for(pub, 10_000) == Way.PIECES

@@ -18,7 +18,7 @@ from qnn_qiskit.backends.options import BackendOptions
 from qnn_qiskit.backends.pub import Pub
 from qnn_qiskit.network.points import Points
 from tests import making, plain
-from tests.measuring import MAIN, open_overlap
+from tests.measuring import MAIN, fake_probabilities, open_overlap
 
 
 def pub_and_sampler(network, pairs, groups=(), **options):
@@ -59,7 +59,7 @@ def test_a_fake_device_equals_aers_model_of_it(ansatz, fidelity):
         network, making.random_pairs([1, 2], 2), groups, backend="fake:nairobi", fidelity=fidelity
     )
     device = fake_backend("nairobi")
-    noise, ours = NoiseModel.from_backend(device), sampler.probabilities(pub)
+    noise, ours = NoiseModel.from_backend(device), fake_probabilities(sampler, pub)
     for binding in (0, 3, 4, 7, 8, 11):
         expected, qubits = on_aer(pub.circuit, pub.values([binding])[0], noise)
         for clbit, qubit in enumerate(qubits):
@@ -113,7 +113,7 @@ def test_twirling_turns_a_coherent_error_into_a_dephasing_one():
     for options in ({}, {"coherent_error": 0.3}, {"coherent_error": 0.3, "twirling": True}):
         network, pairs = Network.random([1, 1], ansatz="canonical"), Pairs("0", "0")
         sampler = pub_and_sampler(network, pairs, backend="fake:kingston", **options)[1]
-        contrasts.append(sampler.probabilities(pub)[0] @ [-1, 1])
+        contrasts.append(fake_probabilities(sampler, pub)[0] @ [-1, 1])
     np.testing.assert_allclose(
         np.array(contrasts[1:]) / contrasts[0], [np.cos(1.2), np.cos(0.3) ** 4], atol=1e-3
     )

@@ -160,7 +160,7 @@ def test_tiles_have_spare_qubits_between_them_and_nothing_broken(name, widths, l
     assert min(tile.signal for tile in tiles) > 0.5 * max(tile.signal for tile in tiles)
     assert (pub.by_point.shape, backend.size) == (one.by_point.shape, single.size)
     assert opened(name, "auto", network, pairs).chip == backend.chip
-    scores = backend.sampler.probabilities(pub) @ [1, -1]
+    scores = fake_probabilities(backend.sampler, pub) @ [1, -1]
     for tile, score in zip(tiles, scores.T, strict=True):
         assert abs(score - fidelities(network, pairs)).max() < 2 * (1 - tile.signal)
 
@@ -238,7 +238,7 @@ def test_a_coherent_error_acts_on_every_tile(twirling):
     device, tables = without_noise("guadalupe"), []
     for tiles in (1, 3):
         backend = opened(device, tiles, coherent_error=0.3, twirling=twirling)
-        tables.append(backend.sampler.probabilities(*backend.pubs(batch_of(1), MAIN)))
+        tables.append(fake_probabilities(backend.sampler, *backend.pubs(batch_of(1), MAIN)))
     assert abs(tables[0] @ [1, -1] - fidelities(NETWORK)).max() > 0.01
     np.testing.assert_allclose(tables[1], np.stack([tables[0]] * 3, axis=1), atol=1e-12)
 

@@ -10,10 +10,11 @@ from qiskit.quantum_info import DensityMatrix, partial_trace
 from qiskit_aer import AerSimulator
 
 from qnn_qiskit import InputError, Network, Pairs, cost_circuit, network_circuit
-from qnn_qiskit.circuits.builder import CostCircuit
+from qnn_qiskit.circuits.builder import TermCircuit
 from qnn_qiskit.circuits.export import export
-from qnn_qiskit.circuits.fidelity_tests import scores
+from qnn_qiskit.circuits.fidelity_tests import outcome_scores
 from qnn_qiskit.circuits.reference import reference_circuits
+from qnn_qiskit.circuits.term import OUTPUT, TARGET, overlap
 from tests import making, plain
 from tests.on_aer import aer_output
 
@@ -45,7 +46,9 @@ def test_each_test_measures_the_fidelity(widths, ansatz, fidelity):
     inputs, targets = making.mixed_states(widths[0], 1), making.states(widths[-1], 1)
     probabilities = aer_probabilities(cost_circuit(network, *inputs, *targets, fidelity=fidelity))
     [expected] = plain.fidelities(network.unitaries, inputs, targets)
-    assert probabilities @ scores(fidelity, widths[-1]) == pytest.approx(expected, abs=1e-11)
+    assert probabilities @ outcome_scores(fidelity, widths[-1]) == pytest.approx(
+        expected, abs=1e-11
+    )
 
 
 def test_wired_perceptrons_compile():
@@ -84,9 +87,10 @@ def test_a_compact_network_needs_only_a_line():
     ("ansatz", "fidelity"), [("general", "swap"), ("compact", "destructive"), ("canonical", "swap")]
 )
 def test_counts_by_formula_equal_the_built_circuit(ansatz, fidelity, outputs, resets):
-    shape = Network.random([2, 1, 3], ansatz=ansatz).architecture
+    architecture = Network.random([2, 1, 3], ansatz=ansatz).architecture
     pairs = Pairs(making.mixed_states(2, 1), making.states(3, 1))
-    cost = CostCircuit.of(shape, pairs, 0, fidelity, outputs, resets)
+    term = overlap(3, fidelity, (OUTPUT,) * outputs + (TARGET,) * (2 - outputs))
+    cost = TermCircuit.of(architecture, term, pairs, 0, resets)
     built = transpile(cost.build(), basis_gates=["u", "cx", "cz"], optimization_level=0)
     counts = built.count_ops()
     assert (cost.counts.qubits, cost.counts.resets) == (built.num_qubits, counts.get("reset", 0))

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
 from qiskit_aer import AerSimulator
-from qnn_qiskit.circuits.sequence import SequenceCircuit
 
 from qnn_qiskit import Network, Pairs, cost_and_gradient, evaluate
 from qnn_qiskit.circuits import fidelity_tests as tests
+from qnn_qiskit.circuits.builder import TermCircuit
+from qnn_qiskit.circuits.term import sequence_overlaps
 from tests.costs.test_sequence import plain_cost, task
 from tests.making import mixed_states, states
 
@@ -23,13 +24,14 @@ from tests.making import mixed_states, states
         ([2, 2], 1, "compact", "inversion", False, states),
     ],
 )
-def test_each_site_scores_the_fidelity_of_its_time_step(
+def test_each_local_measurement_scores_the_fidelity_of_its_time_step(
     widths, memory, ansatz, fidelity, resets, kind
 ):
     network, length, shots = Network.pass_through(widths, ansatz=ansatz, seed=4), 3, 1000
     inputs, targets = task(widths, memory, count=1, length=length, kinds=(kind, states))
     pairs = Pairs.from_sequences(inputs, targets)
-    template = SequenceCircuit.of(network.architecture, pairs, 0, fidelity, resets)
+    term = sequence_overlaps(widths[-1] - memory, fidelity, length)
+    template = TermCircuit.of(network.architecture, term, pairs, 0, resets)
     circuit = template.bind(template.build(), network, pairs)
     plain = transpile(circuit, basis_gates=["u", "cx", "reset"], optimization_level=0)
     counts, operations = template.counts, plain.count_ops()
@@ -37,9 +39,9 @@ def test_each_site_scores_the_fidelity_of_its_time_step(
     assert operations["cx"] == counts.two_qubit_gates
     run = AerSimulator().run(circuit.decompose("cswap"), shots=shots, seed_simulator=1, memory=True)
     bits = np.array([[*map(int, each[::-1])] for each in run.result().get_memory()])
-    table = tests.scores(fidelity, widths[-1] - memory)
-    sites = np.arange(circuit.num_clbits).reshape(length, -1)
-    found = [table[bits[:, site] @ 2 ** np.arange(len(site))].mean() for site in sites]
+    table = tests.outcome_scores(fidelity, widths[-1] - memory)
+    steps = np.arange(circuit.num_clbits).reshape(length, -1)
+    found = [table[bits[:, clbits] @ 2 ** np.arange(len(clbits))].mean() for clbits in steps]
     sums = [n * plain_cost(network, memory, [inputs[0][:n]], [targets[0][:n]]) for n in (1, 2, 3)]
     assert found == pytest.approx(np.diff([0, *sums]), abs=4 / shots**0.5)
 
@@ -87,7 +89,10 @@ def test_states_may_be_black_boxes():
 
 def test_fifty_time_steps_take_the_qubits_of_five():
     short, long = (Pairs.from_sequences(*task([2, 2], 1, count=1, length=n)) for n in (5, 50))
-    circuits = [SequenceCircuit.of(NETWORK.architecture, p, 0, "swap", True) for p in (short, long)]
+    circuits = [
+        TermCircuit.of(NETWORK.architecture, sequence_overlaps(1, "swap", length), pairs)
+        for length, pairs in ((5, short), (50, long))
+    ]
     assert [each.build().num_qubits for each in circuits] == [4, 4]
     found = evaluate(NETWORK, long, backend="aer", shots=200, seed=1)
     assert abs(found.value - evaluate(NETWORK, long, backend="exact").value) < 4 * found.std_error

@@ -13,7 +13,7 @@ from scipy.linalg import cossin, expm, schur
 
 from qnn_qiskit.circuits.preparation import Preparation, preparation_angles
 from qnn_qiskit.data.states import States
-from qnn_qiskit.gates import synthesis as shannon
+from qnn_qiskit.gates import synthesis
 from tests import making
 
 
@@ -36,16 +36,16 @@ def hard_unitaries(qubits):
 @pytest.mark.parametrize("qubits", [1, 2, 3, 4])
 def test_the_template_equals_the_unitary(qubits):
     unitaries = hard_unitaries(qubits)
-    for unitary, angles in zip(unitaries, shannon.unitary_angles(unitaries), strict=True):
+    for unitary, angles in zip(unitaries, synthesis.unitary_angles(unitaries), strict=True):
         circuit = QuantumCircuit(qubits)
-        shannon.append_unitary(circuit, range(qubits), iter(angles))
+        synthesis.unitary_gates(qubits).append_to(circuit, range(qubits), angles)
         matrix = Operator(circuit).data
         np.testing.assert_allclose(
             matrix * np.vdot(matrix, unitary) / len(matrix), unitary, atol=1e-11
         )
-    assert len(angles) == shannon.angle_count(qubits)
+    assert len(angles) == synthesis.angle_count(qubits)
     assert set(circuit.count_ops()) <= {"u", "rz", "ry", "cx"}
-    assert circuit.count_ops().get("cx", 0) == shannon.cx_count(qubits)
+    assert circuit.count_ops().get("cx", 0) == synthesis.cx_count(qubits)
 
 
 @pytest.mark.parametrize("qubits", [3, 4])
@@ -59,11 +59,11 @@ def test_the_angles_are_those_of_scipys_decompositions(qubits):
         return np.exp(0.5j * phases)[:, None] * (basis.conj().T @ lower), basis
 
     unitaries = hard_unitaries(qubits)
-    for unitary, angles in zip(unitaries, shannon.unitary_angles(unitaries), strict=True):
+    for unitary, angles in zip(unitaries, synthesis.unitary_angles(unitaries), strict=True):
         after, _, before = cossin(unitary, p=half, q=half, separate=True)
         blocks = np.array([*demultiplexed(*before), *demultiplexed(*after)])
         inner = np.append(angles, np.zeros(half)).reshape(4, -1)[:, :-half]
-        np.testing.assert_allclose(inner, shannon.unitary_angles(blocks), atol=1e-9)
+        np.testing.assert_allclose(inner, synthesis.unitary_angles(blocks), atol=1e-9)
 
 
 @pytest.mark.parametrize(

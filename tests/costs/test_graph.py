@@ -69,11 +69,13 @@ def test_the_cost_and_its_gradient_are_those_of_the_formula(seed):
 def test_swap_tests_give_the_cost_and_its_gradient(widths, kind, options):
     network, shots = Network.random(widths, ansatz="canonical", seed=1), 10**6
     inputs, targets, pairs = task(widths, kind)
-    estimate = evaluate(network, pairs, shots=shots, seed=1, **options)
+    # In `evaluate`, Aer draws every shot itself, so it gets fewer.
+    few = shots if "backend" in options else 10**4
+    estimate = evaluate(network, pairs, shots=few, seed=1, **options)
     assert abs(estimate.value - plain_cost(network, WEIGHTED, inputs, targets)) < (
         4 * estimate.std_error
     )
-    assert estimate.std_error < 0.003
+    assert estimate.std_error < 3 / few**0.5
     options = {"backend": "aer", "shots": shots, "seed": 1} | options
     _, found = cost_and_gradient(network, pairs, **options)
     # A score is ±1. A point weighs two targets by ½, and each of 2 × 6 edge tests by its A.

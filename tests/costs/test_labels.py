@@ -22,9 +22,10 @@ def test_the_cost_is_the_chance_of_reading_the_label(labels, boxes):
     assert result.cost == pytest.approx(expected)
     assert result.accuracy == np.mean(chances.argmax(axis=1) == labels)
     mitigated = {"readout_error": 0.05, "readout_mitigation": True}
-    for options in ({"backend": "exact"}, {}, mitigated):
-        estimate = evaluate(network, pairs, shots=10**6, seed=1, **options)
-        assert abs(estimate.value - expected) < 4 * estimate.std_error < 0.005
+    # Aer draws every shot itself, so it gets fewer. The error shrinks as their root.
+    for shots, options in ((10**6, {"backend": "exact"}), (10**4, {}), (10**4, mitigated)):
+        estimate = evaluate(network, pairs, shots=shots, seed=1, **options)
+        assert abs(estimate.value - expected) < 4 * estimate.std_error < 5 / shots**0.5
 
 
 @pytest.mark.parametrize("options", [{"minibatch": 10}, {"optimiser": "fitted"}])

@@ -27,9 +27,10 @@ def test_every_backend_measures_the_mean_value(seed):
     pairs = Pairs.from_observable(observable, inputs)
     assert evaluate(network, pairs, backend="exact").value == pytest.approx(expected)
     mitigated = {"readout_error": 0.05, "readout_mitigation": True}
-    for options in ({"backend": "exact"}, {}, mitigated):
-        estimate = evaluate(network, pairs, shots=10**6, seed=seed, **options)
-        assert abs(estimate.value - expected) < 4 * estimate.std_error < 0.02
+    # Aer draws every shot itself, so it gets fewer. The error shrinks as their root.
+    for shots, options in ((10**6, {"backend": "exact"}), (10**4, {}), (10**4, mitigated)):
+        estimate = evaluate(network, pairs, shots=shots, seed=seed, **options)
+        assert abs(estimate.value - expected) < 4 * estimate.std_error < 20 / shots**0.5
 
 
 def test_the_error_bar_is_the_spread():

@@ -9,7 +9,7 @@ from qiskit.quantum_info import DensityMatrix, Statevector, partial_trace, state
 from qnn_qiskit import InputError, Network, Pairs, cost_and_gradient, evaluate, train
 from qnn_qiskit.network.points import Points
 from qnn_qiskit.report import page as report
-from qnn_qiskit.simulation.recurrence import passing_chances
+from qnn_qiskit.simulation.recurrence import passing_probabilities
 from tests import plain
 from tests.making import mixed_states, states
 
@@ -92,7 +92,7 @@ def test_passes_are_counted_with_their_correlations():
         ]
     expected = np.bincount([k for k, _ in branches], [m.trace().real for _, m in branches])
     matrices = np.array([[DensityMatrix(each).data for each in inputs[0]]])
-    found = passing_chances(Points(network), matrices, np.array([tests]))
+    found = passing_probabilities(Points(network), matrices, np.array([tests]))
     assert found[0, 0] == pytest.approx(expected, abs=1e-12)
 
 

@@ -128,7 +128,7 @@ def test_gradients_of_random_circuits_agree_with_plain_differences(seed, tmp_pat
         1
     ] == pytest.approx(expected, abs=1e-7)
     # An angle's slope is half the difference of two means of 2 × shots scores of ±1.
-    shots, jacobian = 10**7, network.architecture.weights.tying.jacobian(x).toarray()
+    shots, jacobian = 10**7, network.architecture.parametrisation.jacobian(x).toarray()
     errors = np.linalg.norm(jacobian, axis=0) / (4 * shots) ** 0.5
     for backend in ("exact", "aer"):
         _, found = cost_and_gradient(network, pairs, backend, shots=shots, seed=seed)

@@ -52,7 +52,7 @@ def test_pairs_of_circuits_each_run_their_own():
         circuit.u(number, 1, 2, 0)
     states = list(map(Statevector, circuits))
     expected = plain.fidelities(NETWORK.unitaries, states[:2], states[2:]).mean()
-    estimate = evaluate(NETWORK, Pairs(circuits[:2], circuits[2:]), shots=10**6, seed=1)
+    estimate = evaluate(NETWORK, Pairs(circuits[:2], circuits[2:]), shots=40_000, seed=1)
     assert abs(estimate.value - expected) < 4 * estimate.std_error
 
 
@@ -65,13 +65,17 @@ def test_mixed_targets_are_measured_by_hilbert_schmidt_and_say_so(backend, fidel
         plain.output(NETWORK.unitaries, a).data - b.data
         for a, b in zip(inputs, targets, strict=True)
     ]
+    # Aer draws every shot itself, so it gets fewer. The error shrinks as their root.
+    shots = 10**4 if backend == "aer" else 10**6
     estimate = evaluate(
-        NETWORK, Pairs(inputs, targets), backend=backend, shots=10**6, seed=1, fidelity=fidelity
+        NETWORK, Pairs(inputs, targets), backend=backend, shots=shots, seed=1, fidelity=fidelity
     )
     assert estimate.cost_name == "hilbert-schmidt"
     assert "hilbert-schmidt" in caplog.text
     assert (
-        abs(estimate.value - (1 - np.linalg.norm(gaps) ** 2 / 4)) < 4 * estimate.std_error < 0.005
+        abs(estimate.value - (1 - np.linalg.norm(gaps) ** 2 / 4))
+        < 4 * estimate.std_error
+        < 5 / shots**0.5
     )
 
 

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 from qiskit.quantum_info import random_quantum_channel
-from qnn_qiskit.model.charts import chart_around
 
 from qnn_qiskit import InputError, Network, Pairs, estimate_resources, evaluate, rehearse, train
 from qnn_qiskit.backends.exact import ExactBackend
 from qnn_qiskit.network.points import Points
 from qnn_qiskit.simulation.transfer import Transfer, hermitian_basis
+from qnn_qiskit.training.coordinates import coordinates_for
 from qnn_qiskit.training.fit.design import survey
 from qnn_qiskit.training.fit.landscape import Landscape
 from qnn_qiskit.training.fit.mismatch import Mismatch, locations
@@ -50,21 +50,31 @@ def test_the_regression_foretells_unseen_networks_and_is_positive():
 
 
 @pytest.mark.parametrize("ansatz", ["general", "compact", "canonical"])
-def test_the_climb_has_the_landscapes_true_slope(ansatz):
+def test_maximising_has_the_surrogates_true_gradient(ansatz):
     network, rng = Network.random([1, 2, 1], ansatz=ansatz, seed=1), np.random.default_rng(1)
-    chart = chart_around(network)
-    missed = Mismatch(locations(chart, survey(Points(network), 5, rng)[0]), 50 * rng.normal(size=6))
-    landscape = Landscape(*rng.normal(size=(2, 4, 4)), missed)
+    coordinates = coordinates_for(network.architecture, "exact")
+    position = coordinates.position(network)
+    missed = Mismatch(locations(survey(Points(network), 5, rng)[0]), 50 * rng.normal(size=6))
+    surrogate = Landscape(*rng.normal(size=(2, 4, 4)), missed)
 
-    def at(place):
-        there = chart.network(place)
-        return there, *landscape.at(there, locations(chart, Points(there))[0])
+    def at(step):
+        moved = coordinates.network(coordinates.move(position, step))
+        return moved, *surrogate.at(moved)
 
-    place, direction = rng.normal(0, 0.1, size=(2, chart.size))
-    ahead, behind = (at(place + h * direction)[1] for h in (1e-6, -1e-6))
-    there, _, *derivatives = at(place)
-    slope = chart.gradient(place, there, *derivatives) @ direction
-    assert slope == pytest.approx((ahead - behind) / 2e-6, abs=1e-7)
+    step, direction = rng.normal(0, 0.1, size=(2, coordinates.count))
+    if ansatz == "general":
+        step, direction = (hermitian_step(coordinates, entries) for entries in (step, direction))
+    ahead, behind = (at(step + h * direction)[1] for h in (1e-6, -1e-6))
+    moved, _, by_values = at(step)
+    derivative = coordinates.gradient_by_step(position, step, moved, by_values) @ direction
+    assert derivative == pytest.approx((ahead - behind) / 2e-6, abs=1e-7)
+
+
+def hermitian_step(coordinates, entries):
+    """A step of general perceptrons holds the entries of a Hermitian matrix for each."""
+    parts = [part.view(complex) for part in coordinates.split(entries)]
+    matrices = (part.reshape(round(len(part) ** 0.5), -1) for part in parts)
+    return np.concatenate([(m + m.conj().T).ravel() / 2 for m in matrices]).view(float)
 
 
 @pytest.mark.parametrize(

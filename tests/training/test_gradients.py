@@ -8,7 +8,7 @@ from qnn_qiskit.backends.choice import open_backend
 from qnn_qiskit.backends.exact import ExactBackend
 from qnn_qiskit.costs import COSTS
 from qnn_qiskit.gates.generators import exp_i
-from qnn_qiskit.network.ansatze._gates import Angles
+from qnn_qiskit.training.coordinates import coordinates_for
 from qnn_qiskit.training.plan import Plan
 from qnn_qiskit.training.settings import Settings
 from tests import making, plain
@@ -20,12 +20,10 @@ ENDLESS = 10**14
 
 def differences(network, pairs, backend="exact", **options):
     settings = Settings(backend=backend, **{"seed": 1, "cost": "fidelity"} | options)
-    measurement = COSTS[settings.cost].measurement(pairs.targets, "swap")
+    measurement = COSTS[settings.cost].planned(network.architecture, pairs, "swap")
     plan = Plan(network.architecture, len(pairs), settings, measurement)
     opened = open_backend(settings, network.architecture, pairs, measurement)
-    return plan.gradient.estimator(
-        plan, plan.gradient.coordinates(plan.architecture), opened, pairs
-    )
+    return plan.gradient.estimator(plan, plan.coordinates(), opened, pairs)
 
 
 def numerical_gradient(coordinates, network, pairs, cost="fidelity"):
@@ -49,9 +47,9 @@ def test_the_shift_rule_is_exact(ansatz, cost):
         estimator.gradient(network.values, 0, ENDLESS).gradient, expected, atol=2e-6
     )
     if ansatz != "general":
-        slopes = cost_and_derivatives(network, pairs, cost)[1]
+        by_values = cost_and_derivatives(network, pairs, cost)[1]
         np.testing.assert_allclose(
-            estimator.coordinates.gradient(network, slopes), expected, atol=1e-9
+            estimator.coordinates.gradient(network, by_values), expected, atol=1e-9
         )
 
 
@@ -139,13 +137,10 @@ def test_the_angles_left_out_are_exactly_those_that_cannot_change_the_cost(width
         Network.random(widths, ansatz="compact", seed=1),
         making.random_pairs(widths, 3),
     )
-    shape, slopes = network.architecture, cost_and_derivatives(network, pairs)[1]
-    for index, (perceptron, live) in enumerate(
-        zip(shape.perceptrons, Angles(shape).live, strict=True)
-    ):
-        derivatives = shape.ansatz.template(perceptron).derivatives(network.values[index])
-        by_angle = np.einsum("kab,ab->k", derivatives.conj(), slopes[index]).real
-        assert np.array_equal(np.flatnonzero(abs(by_angle) > 1e-12), live)
+    architecture, gradients = network.architecture, cost_and_derivatives(network, pairs)[1]
+    live = coordinates_for(architecture, "sinusoids").live
+    assert np.array_equal(np.flatnonzero(abs(np.concatenate(gradients)) > 1e-12), live)
+    assert len(live) < len(network.weights)
 
 
 @pytest.mark.parametrize("connections", [None, [[{"outputs": 2}, {"inputs": [0]}]]])

@@ -6,8 +6,9 @@ import re
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-from qnn_qiskit.circuits.builder import CostCircuit
+from qnn_qiskit.circuits.builder import TermCircuit
 from qnn_qiskit.circuits.export import drawing
+from qnn_qiskit.circuits.term import overlap
 from qnn_qiskit.network.architecture import Architecture
 from tests.command import qnn
 
@@ -37,7 +38,9 @@ def test_a_deep_network_has_a_short_title_and_says_why_it_has_no_drawing(tmp_pat
 
 @pytest.mark.parametrize("widths", ["2-2", "1-2-1-2-1-2-1"])
 def test_a_label_stays_inside_its_box_and_clear_of_the_wires_numbers(widths):
-    figure = drawing(CostCircuit.of(Architecture.of(widths)).build(boxes=True), fold=20)
+    architecture = Architecture.of(widths)
+    source = TermCircuit.of(architecture, overlap(architecture.widths[-1], "swap"))
+    figure = drawing(source.build(boxes=True), fold=20)
     renderer, [axes] = FigureCanvasAgg(figure).get_renderer(), figure.axes
     boxes = [each.get_window_extent(renderer) for each in axes.patches]
     places = [(each.get_text().strip(), each.get_window_extent(renderer)) for each in axes.texts]

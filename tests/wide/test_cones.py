@@ -1,6 +1,6 @@
 """Light cones against the dense engine and against Qiskit."""
 
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 import pytest
@@ -20,15 +20,28 @@ from qnn_qiskit import InputError, Network, Pairs, cost_and_gradient, network_ci
 from qnn_qiskit.costs import COSTS
 from qnn_qiskit.experiments.tasks import trotter_step
 from qnn_qiskit.gates.black_boxes import layered
+from qnn_qiskit.network.architecture import Architecture
 from qnn_qiskit.network.points import Points
+from qnn_qiskit.simulation.dense import DenseEngine
+from qnn_qiskit.simulation.light_cones import LightConeEngine
+from tests.measuring import exact_means
 from tests.wide.making import chain, evaluate, ising_pairs, local_layer, products
+
+
+class Wide(Architecture):
+    """Engines are cached by architecture, and one of another class never equals the original."""
+
+    is_wide = True
+
+
+class Narrow(Architecture):
+    is_wide = False
 
 
 def as_wide(network, wide):
     """A copy that uses light cones, or does not, whatever its size."""
-    shape = replace(network.architecture)
-    vars(shape)["is_wide"] = wide
-    return replace(network, architecture=shape)
+    values = (getattr(network.architecture, field.name) for field in fields(Architecture))
+    return replace(network, architecture=(Wide if wide else Narrow)(*values))
 
 
 def tasks(before, after, rng):
@@ -67,10 +80,8 @@ def test_values_and_gradients_are_the_dense_engines(ansatz, widths, shared):
     )
     for cost, pairs in tasks(widths[0], widths[-1], rng):
         both = [as_wide(network, wide) for wide in (True, False)]
-        assert [bool(COSTS[cost].cones_for(each.architecture, pairs)) for each in both] == [
-            True,
-            False,
-        ]
+        engines = [type(COSTS[cost].engine(copy.architecture, pairs)) for copy in both]
+        assert engines == [LightConeEngine, DenseEngine]
         ours, dense = (cost_and_gradient(each, pairs, cost=cost) for each in both)
         assert ours[0] == pytest.approx(dense[0], abs=1e-12)
         assert evaluate(both[0], pairs, cost=cost).value == pytest.approx(dense[0], abs=1e-12)
@@ -105,7 +116,7 @@ def test_the_local_cost_is_what_qiskit_finds_for_the_networks_circuit(ansatz):
 
 @pytest.mark.parametrize("ansatz", ["general", "compact", "canonical"])
 @pytest.mark.parametrize("shared", [False, True])
-def test_a_wide_gradient_is_the_slope_of_the_cost(ansatz, shared):
+def test_a_wide_gradient_is_the_derivative_of_the_cost(ansatz, shared):
     network = Network.random(
         [12] * 3, ansatz=ansatz, connections="local", shared_weights=shared, seed=1
     )
@@ -149,8 +160,8 @@ def test_points_in_small_batches_have_their_own_networks_values(ansatz, monkeypa
         ising_pairs(5, 3),
         network.architecture,
     )
-    [term] = COSTS["local"].cones_for(shape, pairs).terms
-    found = term.means(points, pairs, np.arange(3)).sum(axis=1).mean(axis=1)
+    [term] = COSTS["local"].planned(shape, pairs, "inversion").terms
+    found = exact_means(network, pairs, "local", term, points).sum(axis=1).mean(axis=1)
     each = [
         cost_and_gradient(as_wide(each, False), pairs, cost="local")[0]
         for each in points.networks()

@@ -1,4 +1,4 @@
-"""Circuits with sites on every sampler, against Aer's density matrix and the exact engine."""
+"""Circuits with several local measurements on every sampler, against Aer's density matrix and the exact engine."""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -16,21 +16,24 @@ from scipy.stats import chi2
 from qnn_qiskit import InputError, Network, Pairs, cost_and_gradient, estimate_resources, evaluate
 from qnn_qiskit.api.gradient import measured_by_weights
 from qnn_qiskit.api.run import Run
+from qnn_qiskit.backends.aer.sampler import Way
 from qnn_qiskit.backends.backend import Batch
 from qnn_qiskit.backends.choice import open_backend
 from qnn_qiskit.backends.devices import device, line
 from qnn_qiskit.backends.devices.device import physical
-from qnn_qiskit.backends.fake.noise import DeviceNoise, NoNoise
+from qnn_qiskit.backends.fake.noise import DeviceNoise
 from qnn_qiskit.backends.fake.sampler import fake_backend
 from qnn_qiskit.backends.ibm.bindings import equivalent
 from qnn_qiskit.backends.options import BackendOptions
 from qnn_qiskit.backends.pub import Pub
 from qnn_qiskit.costs import COSTS
+from qnn_qiskit.gates.sequence import GateSequence
 from qnn_qiskit.network.points import Points
-from qnn_qiskit.simulation.compiled import SiteChances
+from qnn_qiskit.simulation.compiled import CircuitSimulator
 from qnn_qiskit.training.settings import Settings
 from tests.command import qnn, qnn_json
 from tests.making import states
+from tests.measuring import exact_means
 from tests.wide.making import chain, ising_pairs, local_layer, products
 from tests.wide.test_cones import as_wide
 
@@ -57,8 +60,7 @@ def sequences(length):
 def opened(network, pairs, cost, fidelity="inversion", **options):
     """The first term's pub, with points that change one perceptron and all, and its backend."""
     shape, options = network.architecture, BackendOptions(fidelity=fidelity, **options)
-    measurement = COSTS[cost].cones_for(shape, pairs, fidelity)
-    measurement = measurement or COSTS[cost].measurement(pairs.targets, fidelity)
+    measurement = COSTS[cost].planned(shape, pairs, fidelity)
     other = network.with_weights(network.weights + 0.3).values
     groups = ({1: other[1][None]}, {index: value[None] for index, value in enumerate(other)})
     backend, term = open_backend(options, shape, pairs, measurement), measurement.terms[0]
@@ -67,7 +69,7 @@ def opened(network, pairs, cost, fidelity="inversion", **options):
 
 
 def on_aer(pub, binding, target):
-    """Each site's chances. A measurement is a channel, before which the probabilities are saved."""
+    """Each local measurement's probabilities. A measurement is a channel, before which the probabilities are saved."""
     bound = pub.circuit.assign_parameters(pub.values([binding])[0])
     circuit, read = QuantumCircuit(bound.num_qubits), {}
     final = [item.name for item in bound.data].count("measure") == len(
@@ -79,18 +81,20 @@ def on_aer(pub, binding, target):
             continue
         read[clbit := bound.find_bit(item.clbits[0]).index] = qubits[0]
         circuit.append(Kraus([np.diag([1, 0]), np.diag([0, 1])]), qubits)
-        for number, site in enumerate(pub.sites):
-            if clbit in site and read.keys() >= set(site):
-                assert final or len(site) == 1
-                circuit.save_probabilities([read[each] for each in site], label=str(number))
+        for number, clbits in enumerate(pub.measurements):
+            if clbit in clbits and read.keys() >= set(clbits):
+                assert final or len(clbits) == 1
+                circuit.save_probabilities([read[each] for each in clbits], label=str(number))
     noise = NoiseModel.from_backend(target, readout_error=False)
     data = AerSimulator(method="density_matrix", noise_model=noise).run(circuit).result().data()
-    for number, site in enumerate(pub.sites):
-        chances = data[str(number)]
-        for bit, clbit in enumerate(site):
+    for number, clbits in enumerate(pub.measurements):
+        probabilities = data[str(number)]
+        for bit, clbit in enumerate(clbits):
             flip = target.target["measure"][(read[clbit],)].error
-            chances = (1 - flip) * chances + flip * chances[np.arange(len(chances)) ^ 1 << bit]
-        yield chances
+            probabilities = (1 - flip) * probabilities + flip * probabilities[
+                np.arange(len(probabilities)) ^ 1 << bit
+            ]
+        yield probabilities
 
 
 @pytest.mark.parametrize(
@@ -103,9 +107,9 @@ def on_aer(pub, binding, target):
     ],
     ids=["canonical", "general", "narrow last layer", "recurrent"],
 )
-def test_a_fake_devices_sites_equal_aers_model_of_it(network, pairs, cost, fidelity):
+def test_a_fake_devices_local_measurements_equal_aers_model_of_it(network, pairs, cost, fidelity):
     pub, backend, *_ = opened(network, pairs, cost, fidelity, backend="fake:nairobi")
-    [ours] = backend.sampler.site_chances(pub)
+    [ours] = backend.sampler.probabilities(pub)
     for binding in (3, 4):
         for own, aers in zip(ours, on_aer(pub, binding, fake_backend("nairobi")), strict=True):
             np.testing.assert_allclose(own[binding], aers, atol=1e-9)
@@ -128,13 +132,15 @@ def test_cones_and_the_scan_agree_with_aer_on_any_circuit(seed):
     by_point = rng.normal(size=20) + rng.normal(size=(6, 20)) * (rng.random((6, 20)) < 0.1)
     by_pair = rng.normal(size=(2, 20)) * (rng.random(20) < 0.3)
     target, found = fake_backend("nairobi"), []
-    for wide in (True, False):
-        circuit.metadata = {"sites": [[2], [0], [1], [3], [3, 0, 1], [1, 2]], "wide": wide}
-        pub = Pub(circuit, by_point, by_pair)
-        found.append(np.hstack(SiteChances(circuit, DeviceNoise(target.target)).of(pub)))
+    noisy = DeviceNoise(target.target).added_to(GateSequence.from_circuit(circuit))
+    measurements = [[2], [0], [1], [3], [3, 0, 1], [1, 2]]
+    for by_cones in (True, False):
+        simulator = CircuitSimulator(noisy, measurements, by_cones)
+        found.append(np.hstack(simulator.probabilities(by_point, by_pair)))
     np.testing.assert_allclose(*found, atol=1e-12)
-    circuit.metadata["sites"][4:] = []
-    np.testing.assert_allclose(found[0][9, :8], np.hstack([*on_aer(pub, 9, target)]), atol=1e-9)
+    circuit.metadata = {"measurements": measurements[:4]}
+    expected = np.hstack([*on_aer(Pub(circuit, by_point, by_pair), 9, target)])
+    np.testing.assert_allclose(found[0][9, :8], expected, atol=1e-9)
 
 
 def boxed_pairs(width):
@@ -163,12 +169,12 @@ def boxed_pairs(width):
 )
 def test_without_noise_a_devices_circuit_gives_the_exact_values(network, pairs, cost, fidelity):
     pub, _, term, points = opened(network, pairs, cost, fidelity, backend="fake:kingston")
-    rows = np.arange(len(pairs))
-    exact, scores = term.means(points, pairs, rows), term.scores(network.architecture, rows)
-    for site, chances in enumerate(SiteChances(pub.circuit, NoNoise()).of(pub)):
-        table = scores[site, :, : chances.shape[1]]
-        ours = np.vecdot(chances.reshape(3, len(pairs), -1), table)
-        np.testing.assert_allclose(ours, exact[:, site], atol=1e-9)
+    exact = exact_means(network, pairs, cost, term, points)
+    simulator = CircuitSimulator(GateSequence.from_circuit(pub.circuit), pub.measurements, True)
+    tables = simulator.probabilities(pub.by_point, pub.by_pair)
+    for number, (table, measurement) in enumerate(zip(tables, term.measurements, strict=True)):
+        found = np.vecdot(table.reshape(3, len(pairs), -1), measurement.scores)
+        np.testing.assert_allclose(found, exact[:, number], atol=1e-9)
 
 
 def test_three_cnots_make_the_canonical_gate():
@@ -213,7 +219,7 @@ def test_a_fake_device_refuses_a_large_cone():
         deep.cx([3, 1], [1, 2])
     deep.measure([1, 3], deep.clbits)
     with pytest.raises(InputError, match="size limit of a fake device"):
-        backend.sampler.site_chances(replace(pub, circuit=deep))
+        backend.sampler.probabilities(replace(pub, circuit=deep))
 
 
 def test_the_circuit_that_is_shown_is_the_one_that_is_counted(tmp_path):
@@ -252,7 +258,7 @@ def test_mitigation_undoes_the_readout_of_each_tile(tiles):
 @pytest.mark.parametrize(
     "runner", [StatevectorSampler(seed=np.random.default_rng(1)), AerSimulator()]
 )
-def test_a_users_own_sampler_gives_sites(runner):
+def test_a_users_own_sampler_gives_local_measurements(runner):
     network = local([5, 5])
     pairs = Pairs(["0+1r-", "1-0l+"], ["01+-r", "r1+00"])
     options = {"cost": "local", "fidelity": "inversion"}
@@ -264,19 +270,21 @@ def test_a_users_own_sampler_gives_sites(runner):
 @pytest.mark.parametrize(
     ("way", "noise", "shots"),
     [
-        ("chain", {}, 20_000),
-        ("chain", {"coherent_error": 0.3, "readout_error": 0.1}, 20_000),
-        ("literal chain", {"depolarising": 0.1, "readout_error": 0.1}, 150),
-        ("statevector", {"readout_error": 0.1}, 20_000),
+        (Way.MPS, {}, 20_000),
+        (Way.MPS, {"coherent_error": 0.3, "readout_error": 0.1}, 20_000),
+        (Way.MPS_AS_WRITTEN, {"depolarising": 0.1, "readout_error": 0.1}, 150),
+        (Way.STATEVECTOR, {"readout_error": 0.1}, 20_000),
     ],
 )
-def test_aers_shots_have_the_joint_chances_of_its_density_matrix(way, noise, shots):
+def test_aers_shots_have_the_joint_probabilities_of_its_density_matrix(way, noise, shots):
     network = Network.pass_through([3] * 3, ansatz="canonical", connections="local", seed=1)
     pub, backend, *_ = opened(as_wide(network, True), ising_pairs(3, 1), "local", **noise)
     pub = replace(pub, by_point=pub.by_point[[0, 2, 0]])
-    outcomes = backend.sampler.shots_at_sites(pub, way, shots, np.random.default_rng(1))
+    outcomes = backend.sampler.counts(
+        pub, way, shots, np.random.default_rng(1), aer_draws=way == Way.MPS_AS_WRITTEN
+    )
     counts = np.array([np.bincount(each @ [1, 2, 4], minlength=8) for each in outcomes])
-    expected = shots * backend.sampler.probabilities(pub, "density_matrix")
+    expected = shots * backend.sampler.probabilities(pub, Way.DENSITY_MATRIX)
     assert 1e-3 < chi2.sf(((counts - expected) ** 2 / expected).sum(), 3 * 7) < 1 - 1e-3
     assert (outcomes[0] != outcomes[2]).any()
 

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from qnn_qiskit.costs._sites import Sites
 
 from qnn_qiskit import (
     InputError,
@@ -17,9 +16,11 @@ from qnn_qiskit import (
 from qnn_qiskit.api.gradient import measured_by_weights
 from qnn_qiskit.backends.choice import open_backend
 from qnn_qiskit.data.states import States
+from qnn_qiskit.simulation.light_cones import LightCones
 from qnn_qiskit.training.plan import Plan
 from qnn_qiskit.training.planning import with_cost
 from qnn_qiskit.training.settings import Settings
+from tests.measuring import exact_means
 from tests.wide.making import chain, evaluate, ising_pairs, local_layer, products
 
 INVERSION = {"cost": "local", "fidelity": "inversion"}
@@ -92,7 +93,9 @@ def test_points_that_change_many_perceptrons_of_a_cone_are_simulated_whole():
     points = plan.gradient.points_at(plan, coordinates, coordinates.position(network), 0)
     [term] = plan.measurement.terms
     expected = [evaluate(each, pairs).value for each in points.networks()]
-    np.testing.assert_allclose(term.means(points, pairs, np.arange(2)).sum(1).mean(1), expected)
+    np.testing.assert_allclose(
+        exact_means(network, pairs, "local", term, points).sum(1).mean(1), expected
+    )
 
 
 @pytest.mark.parametrize("ansatz", ["general", "compact", "canonical"])
@@ -105,7 +108,7 @@ def test_a_steps_circuits_do_not_grow_with_the_width(ansatz):
     assert circuits(100) <= 1.1 * circuits(20)
 
 
-def test_a_sites_gradient_noise_is_what_training_is_told():
+def test_a_wide_gradients_noise_is_what_training_is_told():
     network, pairs = local(9), ising_pairs(9, 3)
     plan = plan_of(network, pairs, backend="exact", seed=1, **INVERSION)
     backend = open_backend(plan.settings, network.architecture, pairs, plan.measurement)
@@ -148,7 +151,8 @@ def test_training_spends_its_forecast_and_learns():
 def test_the_plan_never_simulates_the_pairs(monkeypatch):
     network, pairs = local(12), ising_pairs(12, 2)
     monkeypatch.setattr(States, "simulated", property(lambda _: 1 / 0))
-    monkeypatch.setattr(Sites, "means", lambda *_: 1 / 0)
+    for method in ("values", "total_and_gradient", "at_points"):
+        monkeypatch.setattr(LightCones, method, lambda *_: 1 / 0)
     plan = plan_of(network, pairs, **INVERSION)
     assert plan.shifts < plan.directions
 
@@ -190,7 +194,24 @@ def test_fitted_takes_the_local_cost_of_a_narrow_network_and_no_wide_one():
     options = INVERSION | {"optimiser": "fitted", "backend": "exact", "seed": 1}
     assert train(local(2), ising_pairs(2, 8), **options).cost > 0.97
     hidden = Network.pass_through([2, 5, 2], ansatz="canonical", connections="local", seed=1)
-    assert plan_of(hidden, ising_pairs(2, 8), **options).lanes is None
-    for network in (local(12), local(2, shared_weights=True)):
-        with pytest.raises(InputError, match="The fit"):
-            train(network, ising_pairs(network.widths[0], 2), **options)
+    assert plan_of(hidden, ising_pairs(2, 8), **options).shift_groups is None
+    with pytest.raises(InputError, match="The fit"):
+        train(local(12), ising_pairs(12, 2), **options)
+
+
+@pytest.mark.parametrize("ansatz", ["general", "canonical"])
+def test_fitted_keeps_shared_weights_shared_and_learns(ansatz, tmp_path):
+    network = Network.random(
+        [3, 3], ansatz=ansatz, connections="local", shared_weights=True, seed=1
+    )
+    pairs = Pairs(["000", "+++"], ["111", "111"])
+    options = INVERSION | {"optimiser": "fitted", "backend": "exact", "steps": 2, "seed": 1}
+    trained = train(network, pairs, **options).network
+    # Loading refuses a network whose shared perceptrons disagree.
+    trained.save(tmp_path / "network.json")
+    rebuilt = Network.load(tmp_path / "network.json").with_weights(trained.weights)
+    before, after, again = (
+        evaluate(n, pairs, cost="local").value for n in (network, trained, rebuilt)
+    )
+    assert again == pytest.approx(after, abs=1e-10)
+    assert before < 0.7 < 0.9 < after
