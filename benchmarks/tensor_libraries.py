@@ -1,7 +1,7 @@
 """A wide network's local cost and its gradient in quimb and tensorcircuit-ng, compiled by JAX.
 
-Each library gets the circuit with every perceptron fused into one gate, and finds each qubit's light
-cone and its contraction order. JAX maps that over the pairs, and differentiates it.
+Each library gets the circuit with every perceptron fused into one gate, and finds each qubit's
+light cone and its contraction order. JAX maps that over the pairs, and differentiates it.
 """
 
 from collections import defaultdict

@@ -1,5 +1,7 @@
 """Seeded inputs for tests."""
 
+from qiskit import QuantumCircuit
+from qiskit.circuit import Parameter
 from qiskit.quantum_info import random_density_matrix, random_statevector, random_unitary
 
 from qnn_qiskit import Pairs
@@ -24,3 +26,15 @@ def unitary_task(qubits, count, seed=0):
 
 def random_pairs(widths, count, seed=0):
     return Pairs(states(widths[0], count, seed + 1), states(widths[-1], count, seed + 2))
+
+
+def random_gates(qubits, count, rng, free=0.7):
+    """A unitary circuit, in which about this share of the rotations have a parameter each."""
+    widths = {"rx": 1, "ry": 1, "rz": 1, "rxx": 2, "ryy": 2, "rzz": 2}
+    widths |= {"h": 1, "sx": 1, "t": 1, "cx": 2, "cz": 2, "cswap": 3}
+    circuit, numbers = QuantumCircuit(qubits), iter(rng.permutation(count))
+    for name in rng.choice([name for name in widths if widths[name] <= qubits], count):
+        angle = Parameter(f"p{next(numbers)}") if rng.random() < free else rng.normal()
+        wires = rng.permutation(qubits)[: widths[name]].tolist()
+        getattr(circuit, name)(*[angle] * name.startswith("r"), *wires)
+    return circuit

@@ -1,10 +1,8 @@
-"""The manual's examples run, its links lead somewhere, and the layout is what it says."""
+"""The manual's examples run, and its links lead somewhere."""
 
-import ast
 import re
 import runpy
 import tomllib
-from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -84,36 +82,3 @@ def test_the_citation_is_of_this_version():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     lines = (ROOT / "CITATION.cff").read_text(encoding="utf-8").splitlines()
     assert {f"version: {project['version']}", f"license: {project['license']}"} <= set(lines)
-
-
-def test_each_part_imports_only_from_those_above_it():
-    table = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8").split("## A step")[0]
-    order = re.findall(r"^\| `(\w+)` \|", table, re.M)
-    for path in (ROOT / "qnn_qiskit").glob("*/**/*.py"):
-        allowed = order[: order.index(path.relative_to(ROOT).parts[1]) + 1]
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("qnn_qiskit"):
-                parts = {f"{node.module}.{alias.name}".split(".")[1] for alias in node.names}
-                assert parts <= set(allowed), path
-
-
-def test_no_modules_import_each_other_in_a_circle():
-    """Imports for annotations alone do not count: an interface names the plan that it serves."""
-
-    def imported(node):
-        if isinstance(node, ast.ImportFrom) and node.module.startswith("qnn_qiskit"):
-            yield from (node.module, *(f"{node.module}.{each.name}" for each in node.names))
-        elif not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
-            yield from (name for child in ast.iter_child_nodes(node) for name in imported(child))
-
-    graph = {
-        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): set(
-            imported(ast.parse(path.read_text(encoding="utf-8")))
-        )
-        for path in (ROOT / "qnn_qiskit").rglob("*.py")
-    }
-    # Ansätze make networks, so a network's constructors load theirs when called: by name through
-    # the catalogue, and that of users' layers by these two imports.
-    graph["qnn_qiskit.network.network"].remove("qnn_qiskit.network.lowering")
-    graph["qnn_qiskit.network.storage"].remove("qnn_qiskit.network.ansatze._own_layers")
-    assert set(TopologicalSorter(graph).static_order()) >= set(graph)

@@ -18,7 +18,7 @@ from qnn_qiskit.costs._estimate import estimate_of
 from qnn_qiskit.network.points import Points
 from tests import making, plain
 from tests.backends.test_device import on_aer
-from tests.measuring import FIDELITY, MAIN, open_overlap
+from tests.measuring import FIDELITY, MAIN, fake_probabilities, open_overlap
 
 NETWORK = Network.random([1, 1], ansatz="canonical", seed=1)
 PAIRS = making.random_pairs([1, 1], 2)

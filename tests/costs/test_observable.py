@@ -4,6 +4,7 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp, random_pauli_list
 
 from qnn_qiskit import InputError, Network, Pairs, estimate_resources, evaluate, train
+from qnn_qiskit.data.observable import Observable
 from tests import making, plain
 from tests.resources.test_forecast import check
 from tests.training.test_gradients import ENDLESS, differences, numerical_gradient
@@ -154,3 +155,31 @@ def test_a_folder_tells_observables_in_small_units_apart(other, tmp_path):
 def test_a_matrix_must_act_on_qubits(shape):
     with pytest.raises(InputError, match="must be square"):
         Pairs.from_observable(np.ones(shape), ["0"])
+
+
+@pytest.mark.parametrize("optimiser", ["cooled", "momentum", "fitted"])
+def test_no_step_depends_on_the_eigenvalues(optimiser, monkeypatch):
+    def run():
+        network, pairs = Network.random([1, 2], seed=1), Pairs.from_observable(H2, "0")
+        return train(network, pairs, backend="exact", optimiser=optimiser, steps=4, seed=1)
+
+    usual = run()
+    monkeypatch.setattr(Observable, "extreme_eigenvalues", (-70.0, 3.0))
+    misled = run()
+    assert misled.history == usual.history and usual.shots > 0
+    assert np.array_equal(misled.network.weights, usual.network.weights)
+    assert usual.cost < usual.costs[0] - 0.1
+
+
+@pytest.mark.parametrize("qubits", [1, 2, 3, 5])
+def test_the_bounds_enclose_the_spectrum(qubits):
+    rng = np.random.default_rng(qubits)
+    for count in (1, 2, 5, 60):
+        strings = random_pauli_list(qubits, count, seed=rng, phase=False).to_labels()
+        strings += ["I" * qubits, "Z" * qubits]
+        operator = SparsePauliOp(strings, rng.normal(size=count + 2) * 10.0 ** rng.integers(-9, 9))
+        low, high = Observable(operator, 1).bounds
+        eigenvalues = np.linalg.eigvalsh(operator.to_matrix())
+        # The bounds are rounded to ten digits. On one qubit they are the eigenvalues.
+        gaps = np.array([eigenvalues[0] - low, high - eigenvalues[-1]]) / (high - low)
+        assert gaps.min() > -1e-9 and (qubits > 1 or gaps.max() < 1e-9)

@@ -1,4 +1,4 @@
-"""Circuits with several local measurements on every sampler, against Aer's density matrix and the exact engine."""
+"""Local measurements on every sampler, against Aer's density matrix and the exact engine."""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -69,7 +69,7 @@ def opened(network, pairs, cost, fidelity="inversion", **options):
 
 
 def on_aer(pub, binding, target):
-    """Each local measurement's probabilities. A measurement is a channel, before which the probabilities are saved."""
+    """Yield each local measurement's probabilities. A measurement is a dephasing channel."""
     bound = pub.circuit.assign_parameters(pub.values([binding])[0])
     circuit, read = QuantumCircuit(bound.num_qubits), {}
     final = [item.name for item in bound.data].count("measure") == len(
