@@ -88,7 +88,8 @@ class Product:
     def __init__(self, gates: Sequence[Gate], qubits: int, representation: Representation) -> None:
         self._representation, self._qubits = representation, qubits
         self._dimension = representation.dimension**qubits
-        self._width = qubits if self._dimension <= _SMALL_DIMENSION else 2
+        widest = max([2, *(len(gate.qubits) for gate in gates)])
+        self._width = qubits if self._dimension <= _SMALL_DIMENSION else widest
         runs = self._runs(gates or [Gate("id", (0,))])
         self._run_qubits = [qubits for qubits, _ in runs]
         #: `[run, slot]`: the parameters of each run. A slot that is not used holds -1, which

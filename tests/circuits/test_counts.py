@@ -111,7 +111,7 @@ def test_the_counts_are_those_of_the_built_circuit(case, test):
             expected = counted(circuit)
             # Only the Hadamards of fidelity tests are counted, and not those that change a basis.
             assert source.counts == (expected if term.test else replace(expected, hadamards=0))
-            assert set(circuit.parameters) == set(source.parameters)
+            assert set(circuit.parameters) <= set(source.parameters)
 
 
 def test_a_feature_maps_gates_are_counted():

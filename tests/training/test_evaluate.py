@@ -10,7 +10,7 @@ from scipy.stats import binom
 
 from qnn_qiskit import InputError, Network, Pairs, evaluate
 from qnn_qiskit.costs._estimate import estimate_of
-from qnn_qiskit.costs._scores import Scores
+from qnn_qiskit.costs._scores import Means, Scores
 from tests import making, plain
 from tests.measuring import FIDELITY, MAIN
 
@@ -82,11 +82,12 @@ def test_mixed_targets_are_measured_by_hilbert_schmidt_and_say_so(backend, fidel
 def coverage(fidelity, shots):
     """Exactly, by summing over every count that one pair can give."""
     total = 0.0
-    chances = binom.pmf(np.arange(shots + 1), shots, (1 + fidelity) / 2)
-    for zeros in np.flatnonzero(chances > 1e-9):
-        scores = Scores(np.array([[2 * zeros / shots - 1]]), np.ones((1, 1)), shots, -1.0)
+    probabilities = binom.pmf(np.arange(shots + 1), shots, (1 + fidelity) / 2)
+    for zeros in np.flatnonzero(probabilities > 1e-9):
+        mean, square = np.array([[2 * zeros / shots - 1]]), np.ones((1, 1))
+        scores = Scores(mean, square, shots, -1.0, 1.0, Means.over_pairs(mean, square, shots))
         low, high = estimate_of(FIDELITY, {MAIN: scores}, 1).interval()
-        total += chances[zeros] * (low <= fidelity <= high)
+        total += probabilities[zeros] * (low <= fidelity <= high)
     return total
 
 

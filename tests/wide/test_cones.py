@@ -146,7 +146,7 @@ def test_pairs_that_differ_in_one_qubit_each_count_in_every_cone():
 
 @pytest.mark.parametrize("ansatz", ["general", "compact", "canonical"])
 def test_points_in_small_batches_have_their_own_networks_values(ansatz, monkeypatch):
-    monkeypatch.setattr("qnn_qiskit.simulation.light_cones._CHANGED_NUMBERS", 1500)
+    monkeypatch.setattr("qnn_qiskit.simulation.contraction._CHANGED_NUMBERS", 1500)
     monkeypatch.setattr("qnn_qiskit.simulation.contraction._BATCH_NUMBERS", 5000)
     network, *others = (
         Network.random([5] * 3, ansatz=ansatz, connections="local", seed=k) for k in range(3)

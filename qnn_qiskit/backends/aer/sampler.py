@@ -70,10 +70,15 @@ class AerSampler(Sampler):
             )
         basis = NOISY_GATES if self.aer.gate_noise else _GATES
         compiled = transpile(circuit, basis_gates=[*basis, "reset"], optimization_level=0)
-        if large and (bond := self._forms_of(compiled).line.bond) > MAX_BOND:
+        if not large:
+            return compiled
+        # The bonds do not depend on the angles, which may still be expressions here.
+        gates = GateSequence.from_circuit(compiled.assign_parameters([0] * compiled.num_parameters))
+        if (bond := MatrixProduct(self.aer, gates).bond) > MAX_BOND:
             raise SizeLimitError(
                 f"This circuit's matrix product state may need bonds of {bond:,}, which is past "
-                f"the size limit of {MAX_BOND} on Aer. Use fewer layers, or the exact backend."
+                f"the size limit of {MAX_BOND} on Aer. Use fewer layers, --cost local in place of "
+                "the global fidelity, or the exact backend."
             )
         return compiled
 

@@ -16,7 +16,13 @@ from qnn_qiskit.backends.ibm.billing import Quota, latest_bills, learnt_rates
 from qnn_qiskit.backends.ibm.journal import Intent, Job, Journal
 from qnn_qiskit.backends.ibm.service import CallFailed, Service
 from qnn_qiskit.backends.options import BackendOptions
-from qnn_qiskit.backends.spending import MAX_SECONDS_A_JOB, BatchBudget, Budget, BudgetSpent, Spending
+from qnn_qiskit.backends.spending import (
+    MAX_SECONDS_A_JOB,
+    BatchBudget,
+    Budget,
+    BudgetSpent,
+    Spending,
+)
 from qnn_qiskit.errors import InputError, RunStopped, notice
 
 #: A job's cap is twice its forecast, and these seconds.
