@@ -14,7 +14,7 @@ from tests.making import random_gates
 @pytest.mark.parametrize("qubits", range(1, 8))
 def test_columns_and_their_derivatives_are_qiskits(qubits, moves_states):
     rng = np.random.default_rng([qubits, moves_states])
-    circuit, count = random_gates(qubits, 18, rng), 2 ** (qubits // 2)
+    circuit, count = random_gates(qubits, 24, rng, free=0.9), 2 ** (qubits // 2)
     exits = tuple(rng.permutation(qubits).tolist()) if moves_states else None
     sequence = replace(GateSequence.from_circuit(circuit), exits=exits)
 
