@@ -12,7 +12,8 @@ test: .venv/installed-dev
 
 test-oldest: $(OLDEST)/installed
 	$(OLDEST)/bin/python -m pytest -q tests/training/test_gradients.py \
-		tests/training/test_by_weights.py tests/ml tests/model/test_own_layers.py tests/exact
+		tests/api/test_gradient.py tests/ml tests/network/test_own_layers.py \
+		tests/simulation/test_passes.py tests/gates
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

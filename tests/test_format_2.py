@@ -93,6 +93,23 @@ def test_the_same_command_finishes_a_run_that_was_cut_short(name, tmp_path, monk
     assert qnn_json(f"status {folder}")["finished"]
 
 
+def test_an_old_optimiser_memory_of_shared_weights_starts_afresh(tmp_path, monkeypatch):
+    """It had an entry for each angle, and today's steps have one for each weight."""
+    summaries = []
+    for name in ("stored", "emptied"):
+        expected = enter("momentum-shared", tmp_path / name, monkeypatch)
+        path = Path(expected["summary"]["out"], "checkpoint.json")
+        checkpoint = json.loads(path.read_text())
+        old = checkpoint["state"]["memory"]["velocity"]
+        if name == "emptied":
+            checkpoint["state"]["memory"] = {}
+            path.write_text(json.dumps(checkpoint))
+        summaries.append(qnn_json(expected["command"]))
+        assert len(Network.load(path.parent / "network.json").weights) < len(old)
+    assert summaries[0] == summaries[1]
+    assert summaries[0]["cost"] > expected["stored_cost"] + 0.02
+
+
 def deep_canonical(start):
     network = start([1] * 6, ansatz="canonical", seed=1)
     return network, Pairs(["0", "+"], ["1", "r"]), {"backend": "exact", "steps": 4, "seed": 1}

@@ -12,7 +12,7 @@ from qnn_qiskit.circuits.builder import GateCounts, TermCircuit
 from qnn_qiskit.costs import COSTS
 from qnn_qiskit.gates.sequence import GateSequence
 from tests.making import mixed_states, states
-from tests.wide.making import chain, ising_pairs, local_layer
+from tests.making_wide import chain, ising_pairs, local_layer
 
 ALL, SWAPS = ("swap", "destructive", "inversion"), ("swap", "destructive")
 

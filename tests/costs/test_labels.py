@@ -8,7 +8,7 @@ from tests import making, plain
 
 @pytest.mark.parametrize("boxes", [False, True])
 @pytest.mark.parametrize("labels", [[0, 1, 1], [2, 0, 3]])
-def test_the_cost_is_the_chance_of_reading_the_label(labels, boxes):
+def test_the_cost_is_the_probability_of_measuring_the_label(labels, boxes):
     network, states = Network.random([1, 2], seed=1), making.states(1, 3)
     inputs = states
     if boxes:
@@ -16,11 +16,13 @@ def test_the_cost_is_the_chance_of_reading_the_label(labels, boxes):
         for circuit, state in zip(inputs, states, strict=True):
             circuit.prepare_state(state)
     read = list(range(max(labels).bit_length()))
-    chances = np.array([plain.output(network.unitaries, s).probabilities(read) for s in states])
-    expected, pairs = chances[range(3), labels].mean(), Pairs.from_labels(labels, inputs)
+    probabilities = np.array(
+        [plain.output(network.unitaries, s).probabilities(read) for s in states]
+    )
+    expected, pairs = probabilities[range(3), labels].mean(), Pairs.from_labels(labels, inputs)
     result = train(network, pairs, backend="exact", gradient="backprop", steps=0)
     assert result.cost == pytest.approx(expected)
-    assert result.accuracy == np.mean(chances.argmax(axis=1) == labels)
+    assert result.accuracy == np.mean(probabilities.argmax(axis=1) == labels)
     mitigated = {"readout_error": 0.05, "readout_mitigation": True}
     # Aer draws every shot itself, so it gets fewer. The error shrinks as their root.
     for shots, options in ((10**6, {"backend": "exact"}), (10**4, {}), (10**4, mitigated)):
@@ -58,8 +60,8 @@ def test_test_pairs_without_the_last_class_are_read_from_the_same_qubits():
     network, pairs = Network.random([1, 2], seed=3), Pairs.from_labels([0, 1, 2], ["0", "1", "+"])
     unseen = Pairs.from_labels([0], ["0"])
     result = train(network, pairs, test_pairs=unseen, backend="exact", gradient="backprop", steps=0)
-    chances = plain.output(network.unitaries, [1, 0]).probabilities()
-    assert result.test_fidelity == pytest.approx(chances[0])
+    probabilities = plain.output(network.unitaries, [1, 0]).probabilities()
+    assert result.test_fidelity == pytest.approx(probabilities[0])
 
 
 @pytest.mark.parametrize("classes", [2, -1, 3.5, "3"])

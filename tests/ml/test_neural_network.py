@@ -46,7 +46,7 @@ def plainly(network, feature_map, observables, samples):
     return np.real(rows)
 
 
-def slope(function, step=1e-5):
+def derivative(function, step=1e-5):
     return (function(step) - function(-step)) / (2 * step)
 
 
@@ -70,8 +70,8 @@ def test_values_and_gradients_are_those_of_the_circuit(network):
 
     by_inputs, by_weights = qnn.backward(x, w)
     assert qnn.forward(x, w) == pytest.approx(at(x, w), abs=1e-9)
-    assert by_inputs @ dx == pytest.approx(slope(lambda h: at(x + h * dx, w)), abs=1e-6)
-    assert by_weights @ dw == pytest.approx(slope(lambda h: at(x, w + h * dw)), abs=1e-5)
+    assert by_inputs @ dx == pytest.approx(derivative(lambda h: at(x + h * dx, w)), abs=1e-6)
+    assert by_weights @ dw == pytest.approx(derivative(lambda h: at(x, w + h * dw)), abs=1e-5)
     # More samples than a density matrix has entries take another way.
     many = np.vstack([x, rng.normal(size=(20, 3))])
     assert qnn.backward(many, w)[1][:2] == pytest.approx(by_weights, abs=1e-12)
@@ -136,7 +136,7 @@ def test_layers_of_ones_own_with_a_shared_weight():
         circuit.compose(second.assign_parameters(w), [2, 3], inplace=True)
         return DensityMatrix(circuit).expectation_value(Pauli("ZIII")).real
 
-    expected = [slope(lambda h, unit=unit: plain(w + h * unit)) for unit in np.eye(2)]
+    expected = [derivative(lambda h, unit=unit: plain(w + h * unit)) for unit in np.eye(2)]
     # On Aer a gradient's variance is below 4/shots, as for the other networks.
     for options, error in (({}, 1e-8), ({"backend": "aer", "shots": 10**6, "seed": 1}, 0.009)):
         qnn = copy.deepcopy(DissipativeQNN(network, feature_map, **options))
@@ -184,11 +184,11 @@ def test_a_regressor_fits_and_is_saved_and_loaded(options, tmp_path):
     assert np.array_equal(loaded.predict(x), model.predict(x))
 
 
-def test_projectors_serve_as_the_chances_of_one_hot_classes():
-    chances = [{"I": 0.5, "Z": 0.5}, {"I": 0.5, "Z": -0.5}]
+def test_projectors_serve_as_the_probabilities_of_one_hot_classes():
+    probabilities = [{"I": 0.5, "Z": 0.5}, {"I": 0.5, "Z": -0.5}]
     x, y = np.array([[0, 0.2], [0.1, 0], [1.5, 0.1], [1.6, 0.2]]), np.array(["a", "a", "b", "b"])
     model = NeuralNetworkClassifier(
-        DissipativeQNN(SMALL, z_feature_map(2, reps=1), chances),
+        DissipativeQNN(SMALL, z_feature_map(2, reps=1), probabilities),
         loss="cross_entropy",
         one_hot=True,
         optimizer=L_BFGS_B(maxiter=10),
@@ -220,7 +220,7 @@ def test_torch_trains_a_layer_before_the_network(tmp_path):
             parameter.data.copy_(start + step * direction)
             return loss().item()
 
-        expected = slope(moved, 1e-3)
+        expected = derivative(moved, 1e-3)
         moved(0)
         assert (parameter.grad * direction).sum().item() == pytest.approx(expected, abs=1e-3)
     optimiser = torch.optim.Adam(model.parameters(), lr=0.03)

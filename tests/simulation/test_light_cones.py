@@ -24,8 +24,8 @@ from qnn_qiskit.network.architecture import Architecture
 from qnn_qiskit.network.points import Points
 from qnn_qiskit.simulation.dense import DenseEngine
 from qnn_qiskit.simulation.light_cones import LightConeEngine
+from tests.making_wide import chain, evaluate, ising_pairs, local_layer, products
 from tests.measuring import exact_means
-from tests.wide.making import chain, evaluate, ising_pairs, local_layer, products
 
 
 class Wide(Architecture):

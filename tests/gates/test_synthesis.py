@@ -2,19 +2,14 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import (
-    DensityMatrix,
     Operator,
-    partial_trace,
     random_clifford,
     random_hermitian,
     random_unitary,
 )
 from scipy.linalg import cossin, expm, schur
 
-from qnn_qiskit.circuits.preparation import Preparation, preparation_angles
-from qnn_qiskit.data.states import States
 from qnn_qiskit.gates import synthesis
-from tests import making
 
 
 def hard_unitaries(qubits):
@@ -34,7 +29,7 @@ def hard_unitaries(qubits):
 
 
 @pytest.mark.parametrize("qubits", [1, 2, 3, 4])
-def test_the_template_equals_the_unitary(qubits):
+def test_the_gates_equal_the_unitary(qubits):
     unitaries = hard_unitaries(qubits)
     for unitary, angles in zip(unitaries, synthesis.unitary_angles(unitaries), strict=True):
         circuit = QuantumCircuit(qubits)
@@ -64,22 +59,3 @@ def test_the_angles_are_those_of_scipys_decompositions(qubits):
         blocks = np.array([*demultiplexed(*before), *demultiplexed(*after)])
         inner = np.append(angles, np.zeros(half)).reshape(4, -1)[:, :-half]
         np.testing.assert_allclose(inner, synthesis.unitary_angles(blocks), atol=1e-9)
-
-
-@pytest.mark.parametrize(
-    "given",
-    [
-        *([*making.states(n, 3), "0" * n, "1" * n, "+" * n, ("r1" * n)[:n]] for n in range(1, 6)),
-        *([*making.mixed_states(n, 2), "1" * n, np.eye(2**n) / 2**n] for n in (1, 2)),
-    ],
-)
-def test_preparation_makes_the_state(given):
-    states = States.of(given, "states")
-    preparation = Preparation.of(states, 0)
-    for state, angles in zip(given, preparation_angles(states), strict=True):
-        made = DensityMatrix(preparation.circuit(angles))
-        made = partial_trace(made, range(preparation.width, preparation.qubits))
-        expected = (
-            DensityMatrix.from_label(state) if isinstance(state, str) else DensityMatrix(state)
-        )
-        np.testing.assert_allclose(made.data, expected.data, atol=1e-11)

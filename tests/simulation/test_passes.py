@@ -63,12 +63,12 @@ def test_costs_for_mixed_targets(rank):
     "options",
     [{}, {"levels": 3}, {"connections": [[{"inputs": [1]}, {"inputs": [1, 0]}], [{"outputs": 2}]]}],
 )
-def test_slopes_equal_numerical_derivatives(options, cost, form):
+def test_gradients_equal_numerical_derivatives(options, cost, form):
     network = Network.random([2, 2, 2], seed=2, **options)
     size = network.architecture.dimensions[0]
     pairs = Pairs(*([random_density_matrix(size, 3, seed=s + k) for k in range(2)] for s in (0, 5)))
-    slopes = cost_and_derivatives(network, pairs, cost)[1]
-    for index, (unitary, slope) in enumerate(zip(network.values, slopes, strict=True)):
+    gradients = cost_and_derivatives(network, pairs, cost)[1]
+    for index, (unitary, derivative) in enumerate(zip(network.values, gradients, strict=True)):
         generator = random_density_matrix(len(unitary), seed=index).data
 
         def moved(t, index=index, unitary=unitary, generator=generator):
@@ -76,7 +76,7 @@ def test_slopes_equal_numerical_derivatives(options, cost, form):
             values[index] = expm(1j * t * generator) @ unitary
             return exact_cost(Network(network.architecture, tuple(values)), pairs, cost)
 
-        exact = 2 * np.vdot(1j * generator @ unitary, slope).real
+        exact = 2 * np.vdot(1j * generator @ unitary, derivative).real
         assert exact == pytest.approx((moved(1e-4) - moved(-1e-4)) / 2e-4, abs=1e-8)
 
 

@@ -33,9 +33,9 @@ from qnn_qiskit.simulation.compiled import CircuitSimulator
 from qnn_qiskit.training.settings import Settings
 from tests.command import qnn, qnn_json
 from tests.making import states
+from tests.making_wide import chain, ising_pairs, local_layer, products
 from tests.measuring import exact_means
-from tests.wide.making import chain, ising_pairs, local_layer, products
-from tests.wide.test_cones import as_wide
+from tests.simulation.test_light_cones import as_wide
 
 
 @pytest.fixture(autouse=True)

@@ -20,8 +20,8 @@ from qnn_qiskit.simulation.light_cones import LightCones
 from qnn_qiskit.training.plan import Plan
 from qnn_qiskit.training.planning import with_cost
 from qnn_qiskit.training.settings import Settings
+from tests.making_wide import chain, evaluate, ising_pairs, local_layer, products
 from tests.measuring import exact_means
-from tests.wide.making import chain, evaluate, ising_pairs, local_layer, products
 
 INVERSION = {"cost": "local", "fidelity": "inversion"}
 

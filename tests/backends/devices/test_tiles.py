@@ -17,7 +17,7 @@ from qnn_qiskit.backends.options import BackendOptions
 from qnn_qiskit.costs._estimate import estimate_of
 from qnn_qiskit.network.points import Points
 from tests import making, plain
-from tests.backends.test_device import on_aer
+from tests.backends.fake.test_sampler import on_aer
 from tests.measuring import FIDELITY, MAIN, fake_probabilities, open_overlap
 
 NETWORK = Network.random([1, 1], ansatz="canonical", seed=1)
@@ -32,7 +32,7 @@ def one_try(monkeypatch):
 def opened(device, tiles, network=NETWORK, pairs=PAIRS, **options):
     given = fake_backend(device) if isinstance(device, str) else device
     options = BackendOptions(backend="fake:any", tiles=tiles, seed=1, **options)
-    return open_overlap(options, network, pairs, given=given)
+    return open_overlap(options, network, pairs, custom=given)
 
 
 def batch_of(shots, label="", network=NETWORK, groups=()):

@@ -17,7 +17,7 @@ from qiskit.synthesis import MatrixExponential
 from qnn_qiskit import DissipativeQNN, InputError, Network, Pairs, estimate_resources
 from qnn_qiskit.files.circuits import as_gates
 from tests.command import qnn, qnn_json
-from tests.wide.making import chain, evaluate
+from tests.making_wide import chain, evaluate
 
 
 def local(*widths):

@@ -14,7 +14,7 @@ from qnn_qiskit.experiments.loader import load
 from qnn_qiskit.experiments.starts import starting_network
 from qnn_qiskit.experiments.tasks import task_pairs
 from tests.command import qnn, qnn_json
-from tests.wide.making import chain, evaluate, products
+from tests.making_wide import chain, evaluate, products
 
 LOCAL = "--widths 12,12,12 --connections local --ansatz canonical --backend exact"
 ISING = f"{LOCAL} --task ising --fidelity inversion"
