@@ -48,7 +48,8 @@ def page():
 def of_class(kind, name, options):
     lines = textwrap.dedent(inspect.getsource(kind)).splitlines()
     tree = ast.parse("\n".join(lines)).body[0]
-    opening, fields, methods = [ast.get_docstring(tree)], [], []
+    text, sections = split_sections(ast.get_docstring(tree))
+    opening, fields, methods = [text, *of_sections(sections)], [], []
     for node in tree.body:
         if isinstance(node, ast.AnnAssign) and is_public(name, node.target.id):
             above = re.search(r"(^ *#: .*\n)*\Z", "\n".join(lines[: node.lineno - 1]) + "\n", re.M)
@@ -57,8 +58,8 @@ def of_class(kind, name, options):
             continue
         marks = {ast.unparse(each) for each in node.decorator_list}
         if node.name == "__init__":
-            call, _, arguments = of_function(kind.__init__, name, options)
-            opening = [call, *opening, arguments, "Its members:" if arguments else ""]
+            call, _, *rest = of_function(kind.__init__, name, options)
+            opening = [call, *opening, *rest, "Its members:" if any(rest) else ""]
         elif not is_public(name, node.name, "classmethod" in marks):
             continue
         elif marks & {"property", "cached_property"}:
@@ -98,7 +99,8 @@ def of_function(function, name, options):
         call = f"{call[:-1]}, **{node.args.kwarg.arg})"
     if node.returns and node.name != "__init__":
         call += " -> " + ast.unparse(node.returns).strip("'")
-    text, _, arguments = inspect.cleandoc(function.__doc__ or "").partition("Args:\n")
+    text, sections = split_sections(inspect.cleandoc(function.__doc__ or ""))
+    arguments = sections.pop("Args", "")
     listed = []
     for key, meaning in re.findall(r"^ {4}(\w+): (.*(?:\n {8}.*)*)", arguments, re.M):
         line = item(f"`{key}`:", meaning)
@@ -107,7 +109,26 @@ def of_function(function, name, options):
         else:
             options.setdefault(line, []).append(f"`{name}`")
     call = textwrap.fill(call, 100, subsequent_indent="    ", break_on_hyphens=False)
-    return [f"```py\n{call}\n```", text, "\n".join(listed)]
+    return [f"```py\n{call}\n```", text, "\n".join(listed), *of_sections(sections)]
+
+
+def split_sections(docstring):
+    """The text before a docstring's first section, and each section's text by its name."""
+    text, *rest = re.split(r"^(Args|Returns|Raises|Example):\n", docstring, flags=re.M)
+    return text, dict(zip(rest[::2], rest[1::2], strict=True))
+
+
+def of_sections(sections):
+    for title, body in sections.items():
+        body = textwrap.dedent(body).strip()
+        if title == "Example":
+            yield f"```pycon\n{body}\n```"
+        elif title == "Returns":
+            yield f"**Returns:** {body}"
+        else:
+            entries = re.findall(r"^(\w+): (.*(?:\n .*)*)", body, re.M)
+            lead = "Raises " if title == "Raises" else ""
+            yield "\n".join(item(f"{lead}`{key}`:", meaning) for key, meaning in entries)
 
 
 def argument_names(node):

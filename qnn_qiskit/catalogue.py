@@ -12,8 +12,11 @@ Kind = TypeVar("Kind")
 
 @dataclass(frozen=True)
 class Catalogue(Generic[Kind]):
-    """The file `some_name.py` offers `some-name`, as the object `CHOICE`. Files whose names start
-    with `_` hold what the choices share. Listing imports none of them, so `--help` stays quick."""
+    """The choices of one option, which are the files of one package.
+
+    The file `some_name.py` offers `some-name`, as the object `CHOICE`. Files whose names start
+    with `_` hold what the choices share. Listing imports none of them, so `--help` stays quick.
+    """
 
     option: str
     package: str
@@ -22,10 +25,10 @@ class Catalogue(Generic[Kind]):
     @property
     def names(self) -> tuple[str, ...]:
         modules = iter_modules(import_module(self.package).__path__)
-        return tuple(each.name.replace("_", "-") for each in modules if each.name[0] != "_")
+        return tuple(module.name.replace("_", "-") for module in modules if module.name[0] != "_")
 
     def literal(self, *others: str) -> Any:
-        """The type of an option that takes these names."""
+        """Return the type of an option that takes these names, or one of `others`."""
         return Literal[(*others, *self.names)]
 
     def __getitem__(self, name: str) -> Kind:

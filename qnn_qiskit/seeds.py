@@ -9,7 +9,7 @@ from qnn_qiskit.errors import InputError
 
 
 def stream(seed: int | None, label: str) -> np.random.Generator:
-    """The generator for one use of a seed.
+    """Return the random generator for one use of a seed, which `label` names.
 
     Streams that differ in seed or label are independent, and none depends on what was drawn
     before, which is what lets a resumed run repeat an uninterrupted one.

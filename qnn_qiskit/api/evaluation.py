@@ -39,12 +39,29 @@ def evaluate(
     out: str | PathLike[str] | None = None,
     **options: Unpack[CostKeywords],
 ) -> Estimate:
-    """Measure C = (1/N) Σ_x ⟨φ_x|ρ_x|φ_x⟩.
+    """Measure a network's cost, by default the mean fidelity `C = (1/N) Σ_x ⟨φ_x|ρ_x|φ_x⟩`.
 
     Args:
+        network: The network to run.
+        pairs: The pairs to measure it on.
         shots: For each pair. Without it the exact backend gives the exact value, and the others
             take 1,024.
         out: A folder for the settings and the result. IBM needs one, for its journal.
+
+    Returns:
+        The cost with its standard error, and what it took.
+
+    Raises:
+        InputError: If the network, the pairs and the options do not suit each other, or the budget
+            is too small.
+        RunStopped: If a job on hardware cannot finish for now. The same call resumes it.
+
+    Example:
+        >>> from qnn_qiskit import Network, Pairs, evaluate
+        >>> swap = [[1, 0, 0, 0], [0, 0, 1, 0], [0, 1, 0, 0], [0, 0, 0, 1]]
+        >>> wire = Network.from_unitaries([1, 1], [[swap]])
+        >>> print(evaluate(wire, Pairs(["0"], ["+"]), backend="exact"))
+        0.500000
     """
     values = with_backend_named(options) | {"shots": "auto" if shots is None else shots}
     folder = None if out is None else RunFolder(Path(out))
@@ -56,8 +73,9 @@ def measure(
     pairs: Pairs,
     options: CostOptions,
     folder: RunFolder | None = None,
-    given: Any = None,
+    custom: Any = None,
 ) -> Estimate:
+    """Do the work of `evaluate`, with parsed options. `custom` is the user's backend object."""
     check_inputs(network, pairs)
     exact = options.backend == "exact" and options.shots == "auto"
     options, measurement = with_cost(options, not exact, network.architecture, pairs)
@@ -65,17 +83,18 @@ def measure(
     with ExitStack() as stack:
         if folder:
             identity = evaluation_identity(network, pairs, options)
-            stack.enter_context(folder.claim(replace(identity, backend=digests(given))))
+            stack.enter_context(folder.claim(replace(identity, backend=digests(custom))))
         if exact:
             estimate = Estimate(COSTS[options.cost].value(network, pairs), 0.0, options.cost)
         else:
-            estimate = _from_shots(network, pairs, options, measurement, folder, given)
+            estimate = _from_shots(network, pairs, options, measurement, folder, custom)
         if folder:
             folder.write(SUMMARY_FILE, estimate.summary())
         return estimate
 
 
 def evaluation_identity(network: Network, pairs: Pairs, options: CostOptions) -> Identity:
+    """Return what decides an evaluation's result, as its folder stores it."""
     settings = describe(network.architecture) | {"command": "evaluate"}
     settings |= options.deciding()
     prints = {"network": fingerprint.of_network(network), "pairs": fingerprint.of_pairs(pairs)}
@@ -88,14 +107,15 @@ def _from_shots(
     options: CostOptions,
     measurement: Measurement,
     folder: RunFolder | None,
-    given: Any,
+    custom: Any,
 ) -> Estimate:
+    """Open the backend, check the budget, and measure one batch."""
     architecture, shots = (
         network.architecture,
         DEFAULT_SHOTS if options.shots == "auto" else options.shots,
     )
     path = folder.path if folder else None
-    with closing(open_backend(options, architecture, pairs, measurement, given, path)) as backend:
+    with closing(open_backend(options, architecture, pairs, measurement, custom, path)) as backend:
         bindings = count_bindings(measurement, points=0, repeats=1, pairs=len(pairs))
         forecast = batch_spending(
             bindings, len(pairs), shots, backend.rates, pairs.separate, options.readout_mitigation

@@ -53,11 +53,13 @@ def cost_and_gradient(
     out: str | PathLike[str] | None = None,
     **options: Unpack[GradientKeywords],
 ) -> tuple[float, np.ndarray]:
-    """The cost, as `evaluate` gives it, and its gradient by `network.weights`.
+    """Compute a network's cost and its gradient, for an optimiser of your own.
 
     A `seed` repeats a call. Calls at different weights still get independent noise.
 
     Args:
+        network: The network at whose weights the gradient is taken.
+        pairs: The pairs that the cost is taken on.
         backend: As for `train`.
         gradient: As for `train`. By default "backprop" on the exact backend without shots, and
             otherwise "shift".
@@ -65,6 +67,22 @@ def cost_and_gradient(
             others take 1,024.
         out: One folder for all calls of a loop, which IBM needs. A budget then holds for them
             together, and a call that was made before is answered from the folder.
+
+    Returns:
+        The cost, as `evaluate` gives it, and its gradient, with the shape of `network.weights`.
+
+    Raises:
+        InputError: If the network, the pairs and the options do not suit each other.
+        RunStopped: If the folder's budget is spent, or a job on hardware cannot finish for now.
+
+    Example:
+        >>> from qnn_qiskit import Network, Pairs, cost_and_gradient
+        >>> network = Network.random([1, 1], seed=0)
+        >>> pairs = Pairs(["0", "1"], ["1", "0"])
+        >>> cost, gradient = cost_and_gradient(network, pairs)
+        >>> moved = network.with_weights(network.weights + 0.1 * gradient)
+        >>> cost_and_gradient(moved, pairs)[0] > cost
+        True
     """
     check_inputs(network, pairs)
     for key in respelt(dict(options)):
@@ -84,7 +102,7 @@ def cost_and_gradient(
 
 @lru_cache(maxsize=2)
 def _planned(settings: Settings, exact: bool, architecture: Architecture, pairs: Pairs) -> Plan:
-    """Kept, since a loop asks for the same at every call."""
+    """Make and check a plan. It is cached, since a loop asks for the same one at every call."""
     plan = plan_of(settings, not exact, architecture, pairs)
     plan.cost.engine(architecture, pairs)
     (check_method if exact and gradient_of(plan).unbiased else check_plan)(plan)
@@ -94,7 +112,7 @@ def _planned(settings: Settings, exact: bool, architecture: Architecture, pairs:
 def measured_by_weights(
     plan: Plan, network: Network, pairs: Pairs, backend: Backend, step: int, shots: int
 ) -> Measured:
-    """One batch on an open backend. `step` gives it its label and its random streams."""
+    """Measure one batch on an open backend. `step` gives it its label and its random streams."""
     coordinates = plan.coordinates()
     estimator = gradient_of(plan).estimator(plan, coordinates, backend, pairs)
     measured = estimator.gradient(coordinates.position(network), step, shots)
@@ -102,8 +120,9 @@ def measured_by_weights(
 
 
 def _from_shots(
-    plan: Plan, network: Network, pairs: Pairs, given: Any, out: str | PathLike[str] | None
+    plan: Plan, network: Network, pairs: Pairs, custom: Any, out: str | PathLike[str] | None
 ) -> tuple[float, np.ndarray]:
+    """Answer a call from its folder if it was made before, and otherwise measure it."""
     architecture, options = plan.architecture, plan.settings
     shots = DEFAULT_SHOTS if options.shots == "auto" else options.shots
     folder = None if out is None else RunFolder(Path(out))
@@ -112,14 +131,14 @@ def _from_shots(
     with ExitStack() as stack:
         if folder:
             options = plan.settings
-            stack.enter_context(folder.claim(_identity(plan, pairs, given)))
+            stack.enter_context(folder.claim(_identity(plan, pairs, custom)))
         if known := calls.answer(number):
             return known
-        if options.repeatable and isinstance(given, str):
+        if options.repeatable and isinstance(custom, str):
             backend = _kept_open(options, architecture, pairs, plan.measurement)
         else:
             path = folder.path if folder else None
-            backend = open_backend(options, architecture, pairs, plan.measurement, given, path)
+            backend = open_backend(options, architecture, pairs, plan.measurement, custom, path)
             stack.enter_context(closing(backend))
         plan = plan.on(backend)
         _announce(backend, options.budget, plan.step_spending(shots), calls)
@@ -128,20 +147,20 @@ def _from_shots(
         return measured.cost.value, measured.gradient
 
 
-def _announce(backend: Backend, budget: Budget, each: Spending, calls: Calls) -> None:
-    """The question is for as many calls as the budget holds, or else for this one."""
-    if not budget.allows(each):
+def _announce(backend: Backend, budget: Budget, one_call: Spending, calls: Calls) -> None:
+    """Check the budget, and announce as many calls as it holds, or without one just this call."""
+    if not budget.allows(one_call):
         raise InputError(
-            f"The budget is too small: a call takes {each.shots:,} shots and "
-            f"{each.qpu_seconds:.4g} QPU seconds."
+            f"The budget is too small: a call takes {one_call.shots:,} shots and "
+            f"{one_call.qpu_seconds:.4g} QPU seconds."
         )
     if budget == Budget():
-        backend.announce(each, "That is one call. For a loop of calls, give max_qpu_seconds.")
+        backend.announce(one_call, "That is one call. For a loop of calls, give max_qpu_seconds.")
         return
-    if not budget.allows(calls.spent + each):
+    if not budget.allows(calls.spent + one_call):
         raise BudgetSpent(calls.spent)
-    count = bisect_left(range(1, MAX_STEPS), True, key=lambda n: not budget.allows(each * n))
-    backend.announce(each * count, f"That is {count:,} calls like this one.")
+    count = bisect_left(range(1, MAX_STEPS), True, key=lambda n: not budget.allows(one_call * n))
+    backend.announce(one_call * count, f"That is {count:,} calls like this one.")
 
 
 def _seeded(plan: Plan, stored: int | None = None) -> Plan:
@@ -152,15 +171,16 @@ def _seeded(plan: Plan, stored: int | None = None) -> Plan:
 
 
 def _number(network: Network, plan: Plan, shots: int = 0) -> int:
-    """Names a call by what it asks. Rounded, since last bits differ between machines."""
+    """Number a call by what it asks. Weights are rounded, since machines differ in last bits."""
     asked = [shots, plan.method.gradient, plan.method.step_size, plan.settings.frozen]
     digest = hashlib.sha256(json.dumps(asked).encode())
     digest.update((network.weights.round(12) + 0.0).tobytes())
     return int.from_bytes(digest.digest()[:8], "big")
 
 
-def _identity(plan: Plan, pairs: Pairs, given: Any) -> Identity:
+def _identity(plan: Plan, pairs: Pairs, custom: Any) -> Identity:
+    """Return what all the calls that share a folder must have in common."""
     shared = CostOptions.model_fields.keys() - _OF_ONE_CALL
     settings = describe(plan.architecture) | {"command": "cost_and_gradient"}
     settings |= {key: value for key, value in plan.settings.deciding().items() if key in shared}
-    return Identity(settings, {"pairs": fingerprint.of_pairs(pairs)}, digests(given))
+    return Identity(settings, {"pairs": fingerprint.of_pairs(pairs)}, digests(custom))

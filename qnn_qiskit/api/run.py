@@ -50,6 +50,8 @@ _FIRST_LOOK, _LOOK_AGAIN = 30, 1.25
 
 @dataclass
 class Run:
+    """One training run. Making it checks and plans it, and `to_the_end` trains or resumes it."""
+
     network: Network
     pairs: Pairs
     settings: Settings
@@ -80,6 +82,7 @@ class Run:
         self.coordinates = self.plan.coordinates()
 
     def to_the_end(self, callback: Callback | None = None) -> Result:
+        """Take the steps that remain, write the folder's outputs, and return the result."""
         if callback is not None and not callable(callback):
             raise InputError(f"callback must be a function, got a {type(callback).__name__}.")
         result = self._finished(callback)
@@ -88,6 +91,7 @@ class Run:
         return result
 
     def _finished(self, callback: Callback | None) -> Result:
+        """Claim the folder if there is one, and train unless it holds a finished run."""
         with ExitStack() as stack:
             largest = max(self.network.architecture.dimensions)
             if largest < _SMALL_DIMENSION or self.plan.measurement.by_cones:
@@ -106,6 +110,7 @@ class Run:
             return result
 
     def identity(self) -> Identity:
+        """Return everything that decides the run's result, as its folder stores it."""
         settings = describe(self.network.architecture)
         settings |= self.settings.deciding()
         settings |= asdict(self.plan.method) | {"steps": self.settings.steps}
@@ -129,6 +134,7 @@ class Run:
         return {}
 
     def _train(self, start: Checkpoint | None, callback: Callback | None) -> Checkpoint:
+        """Open the backend, and train from a checkpoint or from the start to the last one."""
         backend = open_backend(
             self.settings,
             self.network.architecture,
@@ -164,8 +170,7 @@ class Run:
         steps: Iterator[tuple[State, Row, Position]],
         callback: Callback | None,
     ) -> Checkpoint:
-        """Collect the history, and save it with the state whenever that is due, until the
-        steps end or the callback stops them."""
+        """Collect the history until the steps end or the callback stops them, and save when due."""
         checkpoint, due = start, 0.0
         # A stall is worth knowing of early where the steps cost something.
         look = _FIRST_LOOK if self.plan.takes_shots else math.inf
@@ -195,15 +200,20 @@ class Run:
         return checkpoint
 
     def _stopped(self, checkpoint: Checkpoint) -> Checkpoint:
-        """Saved before the last job is sent, so that a resumed run asks for that same job."""
+        """Mark the run as stopped by its callback.
+
+        That is saved before the last job is sent, so that a resumed run asks for that same job.
+        """
         checkpoint = replace(checkpoint, state=replace(checkpoint.state, stopped="callback"))
         if self.folder:
             self.folder.save(checkpoint, self.coordinates.network(checkpoint.state.position))
         return checkpoint
 
     def _test(self, row: Row, state: State, position: Position) -> float | None:
-        """The exact test fidelity. It takes no shots, but in wide layers or on sequences it
-        outlasts a step."""
+        """Return the exact test fidelity for a row of the history, if one is due.
+
+        It takes no shots, but in wide layers or on sequences it outlasts a step.
+        """
         sizes, length = self.network.architecture.dimensions, self.pairs.targets.length
         small = length * max(map(mul, sizes, sizes[1:])) <= MAX_SUPEROPERATOR
         quick = self.plan.takes_shots or small
@@ -216,6 +226,7 @@ class Run:
         return is_flat(checkpoint.history, self.plan) and self._result(checkpoint).stalled
 
     def _result(self, checkpoint: Checkpoint) -> Result:
+        """Score a checkpoint's network exactly, and join that with its history."""
         network, cost = self.coordinates.network(checkpoint.state.position), self.plan.cost
         unseen = self.test_pairs
         value, accuracy = cost.value(network, self.pairs), cost.accuracy(network, self.pairs)
@@ -241,6 +252,7 @@ class Run:
         )
 
     def _write_outputs(self, folder: RunFolder, checkpoint: Checkpoint, result: Result) -> None:
+        """Write the last checkpoint, the report and the summary."""
         from qnn_qiskit.report.page import write_report
 
         folder.save(checkpoint, result.network)

@@ -5,6 +5,7 @@ to `Settings`. Defaults and descriptions come from there.
 """
 
 import inspect
+import re
 import textwrap
 from collections.abc import Callable, Sequence
 from os import PathLike
@@ -16,6 +17,8 @@ from qnn_qiskit.backends.options import SPELLINGS, Fidelity
 from qnn_qiskit.training.settings import Settings
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_ARGS = re.compile(r"^Args:(?:\n .*)+", re.MULTILINE)
 
 
 class SimulatorKeywords(TypedDict, total=False):
@@ -73,7 +76,7 @@ class TrainKeywords(MethodKeywords, total=False):
 
 
 def with_backend_named(options: CostKeywords) -> dict[str, Any]:
-    """The values to parse. Options hold only the name of a Qiskit object."""
+    """Return the values to parse, with a Qiskit backend object replaced by its name."""
     # Here, since the flags are described by this module, and must not wait for Qiskit.
     from qnn_qiskit.backends.choice import name_of
 
@@ -81,29 +84,29 @@ def with_backend_named(options: CostKeywords) -> dict[str, Any]:
 
 
 def described(field: FieldInfo) -> str:
-    """An option's description, with its choices."""
+    """Return an option's description, with its choices."""
     kinds = [field.annotation, *get_args(field.annotation)]
     choices = [word for kind in kinds if get_origin(kind) is Literal for word in get_args(kind)]
     return str(field.description) + (f" One of {', '.join(choices)}." if len(choices) > 1 else "")
 
 
 def showing_options(function: Function) -> Function:
-    """Spell out `**options: Unpack[...]` in the signature, and at the end of the docstring."""
+    """Spell out a function's `**options: Unpack[...]` in its signature and in its Args section."""
     signature = inspect.signature(function)
-    *own, options = signature.parameters.values()
-    text = inspect.getdoc(function) or ""
+    *parameters, options = signature.parameters.values()
+    entries = ""
     for key, kind in get_args(options.annotation)[0].__annotations__.items():
         if key in SPELLINGS:
             continue
         default = Settings.model_fields[key].default
-        own.append(
+        parameters.append(
             inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=kind)
         )
         line = f"{key}: {described(Settings.model_fields[key])}"
         line += " Or a `BackendV2` or a `BaseSamplerV2`." if key == "backend" else ""
-        line += "".join(f" Also spelt `{each}`." for each in SPELLINGS if SPELLINGS[each] == key)
+        line += "".join(f" Also spelt `{other}`." for other in SPELLINGS if SPELLINGS[other] == key)
         line += "" if default is None else f" Default: {default!r}."
-        text += "\n" + textwrap.fill(line, 92, initial_indent=" " * 4, subsequent_indent=" " * 8)
-    function.__signature__ = signature.replace(parameters=own)  # type: ignore[attr-defined]
-    function.__doc__ = text
+        entries += "\n" + textwrap.fill(line, 92, initial_indent=" " * 4, subsequent_indent=" " * 8)
+    function.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    function.__doc__ = _ARGS.sub(lambda args: args[0] + entries, inspect.getdoc(function) or "")
     return function

@@ -25,17 +25,36 @@ def train(
     callback: Callback | None = None,
     **options: Unpack[TrainKeywords],
 ) -> Result:
-    """Maximise C = (1/N) Σ_x ⟨φ_x|ρ_x|φ_x⟩, or improve the pairs' other cost, from `network`.
+    """Train a network: maximise its mean fidelity with the targets, or improve another cost.
 
-    An option that is left as None takes the method's default.
+    The fidelity cost is `C = (1/N) Σ_x ⟨φ_x|ρ_x|φ_x⟩`. An option that is left as None takes the
+    method's default.
 
     Args:
+        network: The network to start from. It does not change.
+        pairs: The training pairs.
         test_pairs: Unseen pairs, for `test_fidelity`. Training does not read them.
         out: A run folder. Calling again with the same arguments resumes it.
         callback: Called as `callback(row, network)` with each new row of the history, and the
             network that the row measured. What it returns is ignored. If it raises
             `StopIteration`, no further step is taken: the trained network is measured, and the
             run is finished, with `stopped == "callback"`.
+
+    Returns:
+        The trained network, its learning curve, and what the run spent.
+
+    Raises:
+        InputError: If the network, the pairs and the options do not suit each other, or `out` holds
+            another run.
+        RunStopped: If a job on hardware cannot finish for now. The same call resumes it.
+
+    Example:
+        >>> from qnn_qiskit import Network, Pairs, train
+        >>> network = Network.random([1, 1], seed=0)
+        >>> pairs = Pairs(["0", "1"], ["1", "0"])
+        >>> result = train(network, pairs, backend="exact", gradient="backprop", steps=50)
+        >>> result.cost > 0.9
+        True
     """
     settings = Settings.parse(with_backend_named(options))
     folder = None if out is None else RunFolder(Path(out))

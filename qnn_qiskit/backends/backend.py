@@ -71,12 +71,15 @@ class Backend(ABC):
         """Refuse a batch of this many bindings for each term, if it is too large to measure."""
 
     def batch_budget(self, label: str, planned: BatchBudget) -> BatchBudget:
-        """For the batch of this label. On hardware it follows the run's own bills.
-        A label that comes back in a resumed run gets the one that it first had."""
+        """Return the rates and the budget with which the batch of this label is planned.
+
+        On hardware they follow the run's own bills. A label that comes back in a resumed run gets
+        those that it first had.
+        """
         return planned
 
     def announce(self, forecast: Spending, advice: str = "") -> None:  # noqa: B027
-        """Told the most that the whole run can spend, and any cheaper way, before it begins."""
+        """Hear, before the run begins, the most that it can spend and any cheaper way."""
 
     def close(self) -> None:  # noqa: B027
         """Release whatever the backend holds open."""

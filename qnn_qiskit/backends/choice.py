@@ -97,6 +97,7 @@ def open_backend(
 def _open_sampler(
     options: BackendOptions, custom: Any, folder: Path | None, qubits: Callable[[bool], int]
 ) -> Sampler:
+    """Import and open the sampler. `qubits` counts those needed, with resets or without."""
     if options.kind == "aer":
         from qnn_qiskit.backends.aer.sampler import AerSampler
 

@@ -69,7 +69,7 @@ class CircuitBackend(Backend):
 
     def measure(self, batch: Batch) -> tuple[dict[Term, Scores], Spending]:
         pubs = {term: self.pubs(batch, term) for term in self.circuits}
-        flat = [pub for each in pubs.values() for pub in each]
+        flat = [pub for of_term in pubs.values() for pub in of_term]
         self.check_batch({term: sum(map(len, pubs[term])) for term in pubs}, batch.shots)
         calibrations = []
         if self.options.readout_mitigation:

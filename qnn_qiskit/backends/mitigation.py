@@ -72,7 +72,7 @@ class Readout:
         return cls(flips, shots)
 
     def correct(self, scores: np.ndarray) -> np.ndarray:
-        """Return scores whose mean under the noisy readout is that of `scores` under a perfect one."""
+        """Return scores whose mean with readout errors is that of `scores` without them."""
         for clbit, (up, down) in enumerate(self.flips):
             undo = np.linalg.inv([[1 - up, up], [down, 1 - down]])
             scores = (undo @ scores.reshape(-1, 2, 2**clbit)).reshape(scores.shape)

@@ -34,10 +34,10 @@ SPELLINGS = {"optimizer": "optimiser", "depolarizing": "depolarising"}
 
 
 def respelt(values: dict[str, Any]) -> dict[str, Any]:
-    """The values of one source, such as a file or the flags, under our spelling of their keys."""
-    for theirs, ours in SPELLINGS.items():
-        if theirs in values and ours in values:
-            raise InputError(f"{theirs} and {ours} are one option. Give only one of them.")
+    """Return the values of one source, such as a file or the flags, with keys in our spelling."""
+    for american, british in SPELLINGS.items():
+        if american in values and british in values:
+            raise InputError(f"{american} and {british} are one option. Give only one of them.")
     return {SPELLINGS.get(key, key): value for key, value in values.items()}
 
 
@@ -48,6 +48,7 @@ class Options(BaseModel):
 
     @classmethod
     def parse(cls, values: dict[str, Any]) -> Self:
+        """Validate the values, or raise an InputError for the first that is wrong."""
         try:
             return cls(**respelt(values))
         except ValidationError as error:
@@ -73,6 +74,8 @@ class Options(BaseModel):
 
 
 class BackendOptions(Options):
+    """Which backend runs the circuits, with what noise, and within what budget."""
+
     backend: str = Field(
         "aer", description="aer, exact, fake:NAME, ibm (least busy that fits) or ibm:NAME."
     )
@@ -126,7 +129,7 @@ class BackendOptions(Options):
         return self.kind in ("exact", "aer", "fake")
 
     def deciding(self) -> dict[str, Any]:
-        """The options that decide a result, as a run folder holds them."""
+        """Return the options that decide a result, as a run folder holds them."""
         unused = {key for key in _ADDED_OPTIONS if not self._differs_from_default(key)}
         return self.model_dump(mode="json", exclude={*_FREE_OPTIONS, *unused})
 

@@ -103,4 +103,4 @@ class TilingSampler(Sampler):
 
     @abstractmethod
     def place(self, circuits: Sequence[QuantumCircuit]) -> list[list[Placement]]:
-        """Choose the tiles of each compiled circuit. Called once, and only if the options ask for any."""
+        """Choose the tiles of each compiled circuit. Called once, if the options ask for any."""

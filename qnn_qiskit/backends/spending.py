@@ -16,6 +16,8 @@ FREE_PLAN_SECONDS = 600
 
 @dataclass(frozen=True)
 class Spending:
+    """An amount of QPU work."""
+
     shots: int = 0
     jobs: int = 0
     qpu_seconds: float = 0.0
@@ -34,6 +36,8 @@ class Spending:
 
 @dataclass(frozen=True)
 class Budget:
+    """The most that a run may spend. None is no limit."""
+
     max_shots: int | None = None
     max_qpu_seconds: float | None = None
 
@@ -67,28 +71,29 @@ class Rates:
     whole_seconds: bool = False
 
     def bindings_a_job(self, shots: int) -> int:
+        """Return how many bindings of this many shots fit in one job."""
         most = min(self.max_bindings_a_job, MAX_SHOTS_A_JOB // shots)
-        if each := self.seconds_a_binding + shots * self.seconds_a_shot:
-            most = min(most, int((MAX_SECONDS_A_JOB - self.seconds_a_job) / each))
+        if binding_seconds := self.seconds_a_binding + shots * self.seconds_a_shot:
+            most = min(most, int((MAX_SECONDS_A_JOB - self.seconds_a_job) / binding_seconds))
         return max(1, most)
 
     def job(self, bindings: int, shots: int) -> Spending:
-        """The cost of one job."""
-        each = self.seconds_a_binding + shots * self.seconds_a_shot
-        seconds = round(self.seconds_a_job + bindings * each, 9)
+        """Return what one job spends."""
+        binding_seconds = self.seconds_a_binding + shots * self.seconds_a_shot
+        seconds = round(self.seconds_a_job + bindings * binding_seconds, 9)
         return Spending(
             bindings * shots, 1, float(math.ceil(seconds)) if self.whole_seconds else seconds
         )
 
     def spending(self, bindings: int, shots: int) -> Spending:
-        """The cost of one batch, in as few jobs as the limits allow."""
+        """Return what one batch spends, in as few jobs as the limits allow."""
         most = self.bindings_a_job(shots)
         full, rest = divmod(bindings, most)
         return self.job(most, shots) * full + self.job(rest, shots) * (rest > 0)
 
 
 class BatchBudget(NamedTuple):
-    """What a batch is planned with."""
+    """The rates and the run's budget, as they stand when one batch is planned."""
 
     rates: Rates
     budget: Budget

@@ -22,7 +22,6 @@ from qnn_qiskit.circuits.preparation import Preparation
 from qnn_qiskit.circuits.term import OUTPUT, TARGET, Term, overlap
 from qnn_qiskit.data.pairs import Pairs, target_states
 from qnn_qiskit.errors import InputError
-from qnn_qiskit.layers import MOST_DENSE_QUBITS
 from qnn_qiskit.network.architecture import Architecture
 from qnn_qiskit.network.network import Network
 from qnn_qiskit.network.points import Points
@@ -76,10 +75,10 @@ class TermCircuit:
         targets: tuple[Preparation, ...]
         if pairs is None:
             widths = architecture.widths[0], architecture.widths[-1]
-            products = architecture.assumes_products
+            products = (architecture.has_product_states(k, only_counted=True) for k in (0, -1))
             inputs, targets = (
-                (Preparation(w, w, by_qubit=term.by_qubit or products and w > MOST_DENSE_QUBITS),)
-                for w in widths
+                (Preparation(width, width, by_qubit=term.by_qubit or product),)
+                for width, product in zip(widths, products, strict=True)
             )
         else:
             # A light cone stays small only if product states are prepared as such.

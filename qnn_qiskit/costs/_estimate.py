@@ -11,11 +11,14 @@ from qnn_qiskit.costs._scores import Pooled, Scores, z_score
 
 
 class _Spread(NamedTuple):
+    """The measured terms of a cost, with their weights, from which an interval is computed."""
+
     constant: float
     terms: tuple[tuple[float, Pooled], ...]
     bounds: tuple[float, float]
 
     def smoothed(self, z: float) -> tuple[float, float]:
+        """Return the cost and its standard error, smoothed for an interval of z standard errors."""
         centre, variance = self.constant, 0.0
         for weight, pooled in self.terms:
             mean, spread = pooled.smoothed(z)
@@ -26,7 +29,17 @@ class _Spread(NamedTuple):
 
 @dataclass(frozen=True)
 class Estimate:
-    """A cost and its standard error. With shots, `value` is unbiased and may pass its bounds."""
+    """A cost and its standard error, as `evaluate` returns them.
+
+    With shots, `value` is unbiased and may pass the cost's bounds.
+
+    Example:
+        >>> from qnn_qiskit import Network, Pairs, evaluate
+        >>> network = Network.random([1, 1], seed=0)
+        >>> estimate = evaluate(network, Pairs(["0"], ["1"]), backend="exact", shots=100)
+        >>> estimate.cost_name, estimate.shots
+        ('fidelity', 100)
+    """
 
     value: float
     std_error: float
@@ -40,7 +53,25 @@ class Estimate:
     computed_by: tuple[str, ...] = ("exact",)
 
     def interval(self, confidence: float = 0.95) -> tuple[float, float]:
-        """Agresti and Coull's confidence interval, which holds near 1 and at few shots."""
+        """Compute Agresti and Coull's confidence interval, which holds near 1 and at few shots.
+
+        Args:
+            confidence: The probability that the interval holds the expected cost.
+
+        Returns:
+            Its lower and upper end. For an exact cost, both are the value.
+
+        Raises:
+            InputError: If `confidence` is not between 0 and 1.
+
+        Example:
+            >>> from qnn_qiskit import Network, Pairs, evaluate
+            >>> network = Network.random([1, 1], seed=0)
+            >>> estimate = evaluate(network, Pairs(["0"], ["1"]), backend="exact", shots=100)
+            >>> low, high = estimate.interval(0.99)
+            >>> 0 <= low < high <= 1
+            True
+        """
         z = z_score(confidence)
         if not self._spread:
             return self.value, self.value
@@ -49,7 +80,16 @@ class Estimate:
         return float(low), float(high)
 
     def summary(self) -> dict[str, Any]:
-        """The object that `qnn evaluate --json` prints."""
+        """Collect the fields and the 95% interval.
+
+        Returns:
+            The object that `qnn evaluate --json` prints.
+
+        Example:
+            >>> from qnn_qiskit import Estimate
+            >>> Estimate(0.5, 0.0, "fidelity").summary()["interval"]
+            [0.5, 0.5]
+        """
         public = {key: value for key, value in vars(self).items() if key != "_spread"}
         return public | {"computed_by": list(self.computed_by), "interval": list(self.interval())}
 
@@ -58,7 +98,7 @@ class Estimate:
 
 
 def shown(places: int, *numbers: float | None, between: str = " ± ") -> str:
-    """Write costs as text. An observable in small units would lose all its digits to fixed places."""
+    """Write costs as text. Small ones get an exponent, or they would lose all their digits."""
     small = 0 < max(abs(number or 0) for number in numbers) < 1e-3
     return between.join(f"{number:.{places}{'e' if small else 'f'}}" for number in numbers)
 

@@ -11,29 +11,35 @@ from qnn_qiskit.layers import MAX_LAYER_DIMENSION, Layers
 
 
 class Classes(Targets):
+    """Targets that are class labels, numbered from 0."""
+
     what = "class labels"
     usual_costs = ("labels",)
 
     def __init__(self, labels: Any, count: int | None = None) -> None:
         """`count` is how many classes there are, where these labels may not show them all."""
         try:
-            given = np.asarray(labels)
-            whole = given.ndim == 1 and given.dtype.kind in "biuf" and (given % 1 == 0).all()
+            numbers = np.asarray(labels)
+            whole = numbers.ndim == 1 and numbers.dtype.kind in "biuf" and (numbers % 1 == 0).all()
         except ValueError:
             whole = False
-        if not whole or not len(given) or not 0 <= given.min() <= given.max() < MAX_LAYER_DIMENSION:
+        if (
+            not whole
+            or not len(numbers)
+            or not 0 <= numbers.min() <= numbers.max() < MAX_LAYER_DIMENSION
+        ):
             raise InputError(
                 f"labels must be a list of whole numbers from 0 to {MAX_LAYER_DIMENSION - 1}."
             )
         if isinstance(count, Integral) and int(count) > MAX_LAYER_DIMENSION:
             raise InputError(f"There can be {MAX_LAYER_DIMENSION} classes at most, got {count}.")
-        if count is not None and not (isinstance(count, Integral) and count > given.max()):
+        if count is not None and not (isinstance(count, Integral) and count > numbers.max()):
             raise InputError(
-                f"classes must be a whole number above the last label, {given.max():.0f}, "
+                f"classes must be a whole number above the last label, {numbers.max():.0f}, "
                 f"got {count!r}."
             )
-        self.labels = given.astype(int)
-        self.count = max(2, int(given.max()) + 1, int(count or 0))
+        self.labels = numbers.astype(int)
+        self.count = max(2, int(numbers.max()) + 1, int(count or 0))
         self.arrays = np.append(self.labels, self.count)
         #: How many output qubits are read.
         self.qubits = (self.count - 1).bit_length()

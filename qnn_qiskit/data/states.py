@@ -37,10 +37,11 @@ class States(Targets):
     circuits: tuple[QuantumCircuit, ...] = ()
 
     @classmethod
-    def of(cls, given: Any, name: str) -> "States":
-        if isinstance(given, States):
-            return given
-        things = as_state_list(given)
+    def of(cls, states: Any, name: str) -> "States":
+        """Read states in any form that `Pairs` takes. Errors call them `name`."""
+        if isinstance(states, States):
+            return states
+        things = as_state_list(states)
         if not 1 <= len(things) <= MAX_STATES:
             raise InputError(f"{name} must hold 1 to {MAX_STATES:,} states, got {len(things):,}.")
         circuits = {
@@ -88,7 +89,10 @@ class States(Targets):
         return self.width <= MOST_DENSE_QUBITS
 
     def costs_to_try(self) -> tuple[str, ...]:
-        """The global fidelity of so many qubits is near 0 wherever training starts."""
+        """Name the costs that `auto` tries, in order.
+
+        Past 8 qubits the global fidelity is near 0 wherever training starts.
+        """
         return self.usual_costs if self.has_amplitudes else ("local",)
 
     @property
@@ -103,21 +107,25 @@ class States(Targets):
         return self.circuits[row % len(self.circuits)] if self.circuits else None
 
     def followed_by(self, circuit: QuantumCircuit) -> "States":
-        circuits = tuple(each.compose(circuit) for each in self.circuits) or (circuit,)
+        circuits = tuple(earlier.compose(circuit) for earlier in self.circuits) or (circuit,)
         return replace(self, circuits=circuits)
 
     @cached_property
     def by_qubit(self) -> "States":
         """The same states for light cones: with `layered` black boxes, and as `ProductStates` if
         the arrays are products."""
-        circuits, own = tuple(map(layered, self.circuits)), self._factors()
-        return States(self.arrays, circuits) if own is None else ProductStates(own, circuits)
+        circuits, factors = tuple(map(layered, self.circuits)), self._factors()
+        return (
+            States(self.arrays, circuits) if factors is None else ProductStates(factors, circuits)
+        )
 
     def _factors(self) -> np.ndarray | None:
         if self.arrays is None or not self.pure or self.dimension != 2**self.width:
             return None
         splits = (self.arrays.reshape(len(self), -1, 2, 2**qubit) for qubit in range(self.width))
-        reduced = np.stack([np.einsum("nhil,nhjl->nij", each, each.conj()) for each in splits], 1)
+        reduced = np.stack(
+            [np.einsum("nhil,nhjl->nij", split, split.conj()) for split in splits], 1
+        )
         weights, vectors = np.linalg.eigh(reduced)
         return vectors[..., 1] if weights[..., 0].max() < 1e-12 else None
 
@@ -158,6 +166,7 @@ class States(Targets):
         self.check_dimension(layers.dimensions[-1], "Each target")
 
     def check_dimension(self, dimension: int, name: str) -> None:
+        """Refuse states that do not have this dimension."""
         if self.dimension != dimension and max(self.dimension, dimension) > MAX_LAYER_DIMENSION:
             raise InputError(
                 f"{name} has {self.width} qubits, but the network's layer has "
@@ -189,8 +198,8 @@ class ProductStates(States):
 
     def _amplitudes(self) -> np.ndarray:
         vectors = np.ones((len(self), 1), dtype=complex)
-        for each in self.arrays.swapaxes(0, 1):
-            vectors = (each[:, :, None] * vectors[:, None]).reshape(len(self), -1)
+        for qubit in self.arrays.swapaxes(0, 1):
+            vectors = (qubit[:, :, None] * vectors[:, None]).reshape(len(self), -1)
         return vectors
 
 
@@ -202,6 +211,7 @@ def haar_products(count: int, width: int, rng: np.random.Generator) -> ProductSt
 
 
 def check_count(count: int, dimension: int, name: str) -> None:
+    """Refuse more states of this dimension than can be held."""
     if dimension > MAX_LAYER_DIMENSION:
         raise SizeLimitError(
             f"{name}: a dimension of {dimension} is past the size limit of {MAX_LAYER_DIMENSION}. "

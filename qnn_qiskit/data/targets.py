@@ -10,6 +10,8 @@ from qnn_qiskit.layers import Layers
 
 
 class Targets(ABC):
+    """What the outputs should be: states, classes, an observable, a graph or sequences."""
+
     #: For messages.
     what: ClassVar[str]
     #: What `cost="auto"` tries, in turn.

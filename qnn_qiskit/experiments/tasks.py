@@ -43,14 +43,16 @@ def pair_count(experiment: Experiment, architecture: Architecture) -> int:
         return experiment.pairs or MOST_DEFAULT_PAIRS
     # Past 8 qubits a Haar-random task cannot be made, and its pairs are only counted.
     haar = not experiment.unitary and experiment.task in (None, "unitary", "channel")
-    if _takes_products(experiment, architecture) and (architecture.assumes_products or not haar):
+    if _takes_products(experiment, architecture, only_counted=haar):
         return experiment.pairs or PRODUCT_PAIRS
     return experiment.pairs or min(max(8, 2 * architecture.dimensions[0]), MOST_DEFAULT_PAIRS)
 
 
-def _takes_products(experiment: Experiment, architecture: Architecture) -> bool:
+def _takes_products(
+    experiment: Experiment, architecture: Architecture, only_counted: bool = False
+) -> bool:
     """Return whether random inputs are products of random qubits, and not Haar-random states."""
-    wide = architecture.is_wide and architecture.dimensions[0] > MAX_LAYER_DIMENSION
+    wide = architecture.has_product_states(0, only_counted=only_counted)
     return wide or experiment.task == "ising" or (architecture.local and bool(experiment.unitary))
 
 

@@ -1,12 +1,15 @@
 """Reads an observable, from a file or from text such as `0.5*ZZ - XI`.
 
-It may be a table of Pauli strings and coefficients, or any sum that `pauli_sums` can parse.
+It may be a table of Pauli strings and coefficients, any sum that `pauli_sums` can parse, or lines
+that are each a row or a sum on their own.
 """
 
+import csv
 import re
 from dataclasses import replace
 
-from qnn_qiskit.errors import InputError, notice
+from qnn_qiskit.errors import InputError, SizeLimitError, notice
+from qnn_qiskit.files.arrays import to_number
 from qnn_qiskit.files.basis import QubitOrder
 from qnn_qiskit.files.cells import without_comments, without_numpy_types
 from qnn_qiskit.files.pauli_sums import (
@@ -50,6 +53,11 @@ _COEFFICIENT_NAME = re.compile(
     r"(?:coef\w*|weights?|values?|factor|c)(?: (?!im).*)?|re|real(?: .*)?"
 )
 _IMAGINARY_NAME = re.compile(r"(?:\w+ )?(?:im|imag|imaginary)(?: .*)?")
+_NUMBER = r"(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?"
+_COEFFICIENT = rf"(?:[-+]?{_NUMBER}|\([-+]?{_NUMBER}[-+]{_NUMBER}j\))"
+_PLAIN_TERM = rf"\s*+(?:({_COEFFICIENT})\s*+[*,;]?\s*+)?([IXYZ]++)\s*+"
+# Without a sign between its terms, a line such as 0,5 ZZ or Z Z could be read in two ways.
+_PLAIN_SUM = re.compile(rf"[-+]?{_PLAIN_TERM}(?:[-+]{_PLAIN_TERM})*+")
 _QUBITS_NAME = re.compile(r"qubits?(?: ind\w+)?|wires?|sites?|indices|positions?")
 
 
@@ -77,7 +85,14 @@ def read_observable(
     else:
         path = split(source)[0]
         name, text = str(path), read_text_source(path)
-    terms = _parse(text, name, inline)
+    try:
+        terms = _parse(text, name, inline)
+    except SizeLimitError:
+        raise
+    except InputError:
+        # The error of the file as a whole stands, unless every line makes sense on its own.
+        if inline or not (terms := _read_line_by_line(text, name)):
+            raise
     if not terms:
         raise InputError(f"{name} is empty.")
     check_term_count(len(terms), name)
@@ -125,6 +140,63 @@ def _parse(text: str, name: str, inline: bool) -> Terms:
     return parse_sum(text, name, has_lines=not inline)
 
 
+def _read_line_by_line(text: str, name: str) -> Terms:
+    """Read a file whose lines need not agree on a form or a separator, as one typed by hand.
+
+    After any header, each line is a string and its coefficient, in either order, or a plain sum
+    such as `0.5*ZZ - XI`. Return no terms if some line is neither.
+    """
+    terms: Terms = []
+    indexed = has_header = False
+    for line in plain_spaces(text).replace("−", "-").splitlines():
+        line = line.partition("#")[0]
+        if has_header and re.fullmatch(r" *[IXYZ]+ *\t\s*", line):
+            return []  # The coefficient's cell is empty, which does not mean 1.
+        line = line.strip()
+        line = re.sub(r'^"?\d+"?[,;\t]', "", line) if indexed else line
+        cells = _cells_of_line(line)
+        filled = [cell for cell in cells if cell]
+        if not filled or (not terms and re.fullmatch('"?sep=.?"?', line)):
+            continue
+        has_names = len(cells) > 1 and not re.search(r"(?i)\d|\b[ixyz]+\b", line)
+        if not (terms or has_header) and (has_names or _is_header(cells)):
+            has_header = True
+            indexed = not cells[0] or bool(INDEX_NAME.fullmatch(column_key(cells[0])))
+            if indexed and len(cells) < 3:
+                return []  # No column is left for the coefficients.
+        elif row := _string_and_coefficient(filled):
+            terms.append(row)
+        elif _PLAIN_SUM.fullmatch(line):
+            for sign, value, string in re.findall(rf"([-+]?){_PLAIN_TERM}", line):
+                terms.append((string, float(sign + "1") * complex(value or 1)))
+        else:
+            return []
+        check_term_count(len(terms), name)
+    return terms
+
+
+def _cells_of_line(line: str) -> list[str]:
+    """Split one line at whichever separator it has. A long line is a sum, and stays whole."""
+    if len(line) > 1000:
+        return [line]
+    if spaced := re.fullmatch(r'"?([IXYZ]+)"?(?:\s*:\s*|\s+)"?([^\s,;|"]+)"?', line):
+        return list(spaced.groups())
+    separator = next((mark for mark in ";\t|" if mark in line), ",")
+    reader = csv.reader([line], delimiter=separator, skipinitialspace=True)
+    return [cell.strip() for cell in next(reader, [])]
+
+
+def _string_and_coefficient(cells: list[str]) -> tuple[str, complex] | None:
+    """Return the term that two cells hold, in either order, or None if they hold anything else."""
+    for string, written in (cells, cells[::-1]) if len(cells) == 2 else ():
+        # 1,000 may be one or a thousand, and Python reads a lone I or j as the imaginary unit.
+        unclear = re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}|\D*", written)
+        value = None if unclear else to_number(written)
+        if re.fullmatch("[IXYZ]+", string) and value is not None:
+            return string, value
+    return None
+
+
 def _has_table_row(text: str) -> bool:
     # The search takes quadratic time in the length of a line, and no row of a table is long.
     return any(len(line) < 2000 and _TABLE_ROW.match(line) for line in text.split("\n"))
@@ -166,7 +238,11 @@ def _refuse_abridged(text: str, name: str) -> None:
 
 def _is_text(cell: str) -> bool:
     """Tell whether a cell is text, and neither a number nor an attempt at a Pauli string."""
-    return is_name(cell) and not (_WORD_CELL.fullmatch(cell.upper()) or cell.startswith("#"))
+    unsigned = cell.upper().lstrip("+- ")
+    is_term = not unsigned or _WORD_CELL.fullmatch(unsigned) or _PLAIN_SUM.fullmatch(cell)
+    # A row with another separator than the rest is one cell, which must not pass for a header.
+    is_term = is_term or _string_and_coefficient([part for part in _cells_of_line(cell) if part])
+    return is_name(cell) and not (is_term or cell.startswith("#"))
 
 
 def _is_header(cells: list[str]) -> bool:

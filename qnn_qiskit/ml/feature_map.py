@@ -25,6 +25,8 @@ _GATES = ["rx", "ry", "rz", "h", "cx"]
 
 
 class FeatureMap:
+    """A user's circuit on `width` qubits, rewritten in standard gates and checked against it."""
+
     def __init__(self, circuit: Any, width: int, inputs: Sequence[Parameter] | None) -> None:
         if not isinstance(circuit, QuantumCircuit):
             raise InputError(
@@ -35,8 +37,8 @@ class FeatureMap:
                 f"The feature map has {circuit.num_qubits} qubits, but the network's first layer "
                 f"has {width}."
             )
-        given = circuit.parameters if inputs is None else inputs
-        self.inputs = list(given) if isinstance(given, Iterable) else [given]
+        listed = circuit.parameters if inputs is None else inputs
+        self.inputs = list(listed) if isinstance(listed, Iterable) else [listed]
         if len(self.inputs) != circuit.num_parameters or set(self.inputs) != {*circuit.parameters}:
             raise InputError("input_params must list each parameter of the feature map once.")
         self.width, plain = width, _in_plain_gates(circuit)
@@ -65,7 +67,10 @@ class FeatureMap:
     def gradients(
         self, samples: np.ndarray, outputs: int, means: Callable[[np.ndarray], np.ndarray]
     ) -> np.ndarray:
-        """`[sample, output, input]`, where `means` turns rows of angles into rows of outputs."""
+        """Return the derivatives by the inputs, as `[sample, output, input]`.
+
+        `means` turns rows of angles into rows of outputs.
+        """
         angles, total = self.angles(samples), np.zeros((len(samples), outputs, len(self.inputs)))
         for formula, shift in zip(self._formulas, np.eye(self.angle_count), strict=True):
             by_inputs = np.zeros((len(samples), len(self.inputs)))
@@ -85,14 +90,14 @@ class FeatureMap:
         return [formula_of(angle, "The feature map", indices) for angle in self._expressions]
 
     def _check_equal(self, circuit: QuantumCircuit) -> None:
-        """The transpiler turns an evolution into a product formula, which may be another gate."""
+        """Refuse a circuit that the transpiler changed, as it does an evolution into a product."""
         sample = np.linspace(0.9, 0.4, len(self.inputs))
         try:
-            [ours] = self.states(self.angles(sample[None]))
+            [decomposed] = self.states(self.angles(sample[None]))
         except InputError:
             return  # This sample is outside the map's domain, which is no fault of the map.
         bound = circuit.assign_parameters(dict(zip(self.inputs, sample, strict=True)))
-        if abs(np.vdot(Statevector(bound).data, ours)) < 1 - 1e-10:
+        if abs(np.vdot(Statevector(bound).data, decomposed)) < 1 - 1e-10:
             raise InputError(
                 "In standard gates the feature map is only approximate, as is the evolution of "
                 "terms that do not commute. Decompose it first, to say which gates you mean."

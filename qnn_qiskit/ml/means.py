@@ -13,26 +13,28 @@ from qnn_qiskit.simulation.passes import ForwardPass
 
 @dataclass(eq=False)
 class Means(ABC):
-    """A sample is a row of the feature map's angles."""
+    """Computes the observables' mean values. A sample is a row of the feature map's angles."""
 
     feature_map: FeatureMap
     observables: list[Observable]
 
     @abstractmethod
     def values(self, network: Network, angles: np.ndarray) -> np.ndarray:
-        """`[sample, observable]`."""
+        """Return the mean values, as `[sample, observable]`."""
 
     @abstractmethod
     def gradients(self, network: Network, angles: np.ndarray) -> np.ndarray:
-        """`[sample, observable, weight]`."""
+        """Return their gradients, as `[sample, observable, weight]`."""
 
 
 class ExactMeans(Means):
+    """Mean values from the layers' matrices, with gradients by backpropagation."""
+
     def values(self, network: Network, angles: np.ndarray) -> np.ndarray:
-        """The observables go back through the network, so that no sample needs a matrix."""
+        """Take the observables back through the network, so that no sample needs a matrix."""
         states = self.feature_map.states(angles)
         passes = ForwardPass(network, np.eye(states.shape[1], dtype=complex)[None])
-        matrices = np.array([each.matrix for each in self.observables])
+        matrices = np.array([observable.matrix for observable in self.observables])
         at_the_input = passes.channels[0].backward(passes.backward(matrices)[0])
         return np.vecdot(states, states @ at_the_input.swapaxes(1, 2)).real.T
 

@@ -30,17 +30,19 @@ _COUNTS_A_BATCH = 2**22
 
 @dataclass(eq=False)
 class MeasuredMeans(Means):
+    """Mean values from a simulator's counts, with gradients by the shift rule."""
+
     architecture: Architecture
     settings: Settings
     #: What the caller passed as the backend.
-    given: Any
+    custom: Any
     #: Each batch has a label of its own, and so noise of its own.
     batches: int = 0
     _backend: CircuitBackend | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         self.measurements = list(map(self._measurement, range(len(self.observables))))
-        terms = tuple(term for each in self.measurements for term in each.terms)
+        terms = tuple(term for measurement in self.measurements for term in measurement.terms)
         self.together = replace(self.measurements[0], terms=terms)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -48,7 +50,7 @@ class MeasuredMeans(Means):
         return vars(self) | {"_backend": None}
 
     def values(self, network: Network, angles: np.ndarray) -> np.ndarray:
-        return np.vstack([each[:, :, 0] for each in self._measured(Points(network), angles)])
+        return np.vstack([table[:, :, 0] for table in self._measured(Points(network), angles)])
 
     def gradients(self, network: Network, angles: np.ndarray) -> np.ndarray:
         plan, rule = make_plan(network.architecture, 1, self.settings, self.together), Shift()
@@ -61,19 +63,20 @@ class MeasuredMeans(Means):
             return coordinates.by_weights(network, found)
 
         tables = self._measured(rule.points_at(plan, coordinates, position, 0), angles)
-        return np.vstack([np.apply_along_axis(gradient, 2, each) for each in tables])
+        return np.vstack([np.apply_along_axis(gradient, 2, table) for table in tables])
 
     def open(self, architecture: Architecture) -> CircuitBackend:
+        """Return the backend, which is opened on the first call."""
         if self._backend is None:
             # The samples stand in for the pairs' inputs, so any pair will do.
             pairs = Pairs("0" * architecture.widths[0], self.observables[0])
-            backend = open_backend(self.settings, architecture, pairs, self.together, self.given)
+            backend = open_backend(self.settings, architecture, pairs, self.together, self.custom)
             assert isinstance(backend, CircuitBackend)
             self._backend = backend
         return self._backend
 
     def _measured(self, points: Points, angles: np.ndarray) -> Iterator[np.ndarray]:
-        """`[sample, observable, point]`, for some samples at a time."""
+        """Yield the mean values as `[sample, observable, point]`, for some samples at a time."""
         architecture, terms = points.network.architecture, self.together.terms
         backend, shots = self.open(architecture), int(self.settings.shots)
         backend.pair_values = dict.fromkeys(terms, angles)
@@ -83,8 +86,9 @@ class MeasuredMeans(Means):
             self.batches += 1
             scores, _ = backend.measure(Batch(points, rows, shots, f"batch-{self.batches}"))
             means = [
-                each.constant + sum(term.weight * scores[term].mean for term in each.terms)
-                for each in self.measurements
+                measurement.constant
+                + sum(term.weight * scores[term].mean for term in measurement.terms)
+                for measurement in self.measurements
             ]
             yield np.array(means).transpose(2, 0, 1)
 

@@ -30,11 +30,12 @@ except ImportError as error:
 
 
 class DissipativeQNN(NeuralNetwork):
-    """f_k(x, w) = tr(O_k E_w(|ψ(x)⟩⟨ψ(x)|)), as a `NeuralNetwork` of qiskit-machine-learning.
+    """A network after a feature map, as a `NeuralNetwork` of qiskit-machine-learning.
 
-    The feature map makes ψ(x) from |0…0⟩, E_w is the network with the weights w, and the O_k are
-    observables on its last layer. As for `EstimatorQNN`, `forward` gives `[sample, observable]`,
-    and `backward` gives `[sample, observable, input]` or None, and `[sample, observable, weight]`.
+    It computes `f_k(x, w) = tr(O_k E_w(|ψ(x)⟩⟨ψ(x)|))`. The feature map makes ψ(x) from `|0…0⟩`,
+    E_w is the network with the weights w, and the O_k are observables on its last layer. As for
+    `EstimatorQNN`, `forward` gives `[sample, observable]`, and `backward` gives
+    `[sample, observable, input]` or None, and `[sample, observable, weight]`.
     """
 
     @showing_options
@@ -63,6 +64,19 @@ class DissipativeQNN(NeuralNetwork):
             backend: "exact", which backpropagates, or "aer" or "fake:NAME", which measure with
                 the shift rule.
             shots: For each circuit and binding, on Aer or a fake device. By default 1,024.
+
+        Raises:
+            ImportError: If qiskit-machine-learning is not installed.
+            InputError: If the feature map or an observable does not fit the network, or the backend
+                is not a simulator.
+
+        Example:
+            >>> from qnn_qiskit import DissipativeQNN, Network
+            >>> from qiskit.circuit.library import z_feature_map
+            >>> network = Network.random([2, 1], seed=0)
+            >>> qnn = DissipativeQNN(network, z_feature_map(2))
+            >>> qnn.forward([[0.1, 0.2], [0.3, 0.4]], network.weights).shape
+            (2, 1)
         """
         if _missing:
             raise ImportError(
@@ -87,15 +101,17 @@ class DissipativeQNN(NeuralNetwork):
 
     @property
     def network(self) -> Network:
-        """As it was given. `network.with_weights(model.weights)` is the trained one."""
+        """The network as it was given. `network.with_weights(model.weights)` is the trained one."""
         return self._network
 
     @property
     def observables(self) -> tuple[SparsePauliOp, ...]:
+        """The observables, in the order of the outputs."""
         return tuple(SparsePauliOp.from_list(o.terms.items()) for o in self._means.observables)
 
     @property
     def input_params(self) -> list[Parameter]:
+        """The feature map's parameters, in the order of the inputs."""
         return list(self._map.inputs)
 
     def _validate_weights(self, weights: Any) -> np.ndarray:
@@ -118,6 +134,7 @@ class DissipativeQNN(NeuralNetwork):
     def _bound(
         self, samples: np.ndarray | None, weights: np.ndarray | None
     ) -> tuple[Network, np.ndarray]:
+        """Return the network with these weights, and the checked samples as `[sample, input]`."""
         samples = np.zeros((1, 0)) if samples is None else samples
         if samples.shape[1] != self.num_inputs or not len(samples):
             raise InputError(
@@ -127,12 +144,13 @@ class DissipativeQNN(NeuralNetwork):
         return self._network.with_weights(weights), samples
 
 
-def _listed(given: Any, architecture: Architecture) -> list[Observable]:
-    given = "Z" * architecture.widths[-1] if given is None else given
+def _listed(operators: Any, architecture: Architecture) -> list[Observable]:
+    """Read one observable or a list of them, and check that each fits the last layer."""
+    operators = "Z" * architecture.widths[-1] if operators is None else operators
     observables = []
-    for each in given if isinstance(given, list | tuple | PauliList) else [given]:
-        each = SparsePauliOp(each) if isinstance(each, Pauli) else each
-        observables.append(Observable({each: 1} if isinstance(each, str) else each, 1))
+    for operator in operators if isinstance(operators, list | tuple | PauliList) else [operators]:
+        operator = SparsePauliOp(operator) if isinstance(operator, Pauli) else operator
+        observables.append(Observable({operator: 1} if isinstance(operator, str) else operator, 1))
         observables[-1].check_outputs(architecture)
     if not observables:
         raise InputError("observables is empty. Leave it out for Z on every output qubit.")
@@ -147,6 +165,7 @@ def _means(
     shots: int | None,
     options: SimulatorKeywords,
 ) -> Means:
+    """Check the options, and return what computes the mean values: exactly, or from shots."""
     known = SimulatorKeywords.__annotations__
     for key in options:
         if key not in known:

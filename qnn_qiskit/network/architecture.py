@@ -226,6 +226,15 @@ class Architecture(Layers):
         """
         return self.is_wide and (self.local or self.has_own_layers)
 
+    def has_product_states(self, layer: int, *, only_counted: bool = False) -> bool:
+        """Tell whether a layer's random states are products of random qubits, not Haar-random.
+
+        They are in a wide network's layer of more than 8 qubits, which amplitudes cannot hold.
+        States that a forecast has `only_counted` need not be held, so `assumes_products` decides.
+        """
+        wide = self.assumes_products if only_counted else self.is_wide
+        return wide and self.dimensions[layer] > MAX_LAYER_DIMENSION
+
     def check_size(self) -> None:
         """Refuse a network that no engine can hold, before anything is allocated."""
         if self.too_large and not self.fits_light_cones:

@@ -34,6 +34,14 @@ class Network:
 
     Make one with `pass_through`, `random`, `from_unitaries`, `from_circuits` or `load`. Qubit
     order is Qiskit's.
+
+    Example:
+        >>> from qnn_qiskit import Network
+        >>> network = Network.random([2, 3, 2], seed=0)
+        >>> network
+        <Network 2-3-2, general ansatz>
+        >>> network.output("0+").num_qubits
+        2
     """
 
     architecture: Architecture
@@ -57,12 +65,29 @@ class Network:
         seed: int | None = None,
         shared_weights: bool = False,
     ) -> "Network":
-        """Haar-random perceptrons, or uniformly random angles for `compact` and `canonical`.
+        """Make a network of Haar-random perceptrons, or of uniformly random angles.
 
-        `connections="local"` gives each perceptron two neighbouring inputs, which allows wide
-        networks, and with `shared_weights` those of a layer share their weights.
-        `connections[l][j] = {"inputs": [0, 2], "outputs": 2}` wires a perceptron to some inputs
-        or gives it several outputs. `levels` above 2 makes the neurons qudits.
+        Args:
+            widths: The number of neurons in each layer, from the input to the output.
+            ansatz: The kind of perceptron: "general", "compact" or "canonical".
+            connections: By default a perceptron acts on the whole previous layer. "local" gives it
+                two neighbouring inputs, which allows wide networks. A list with
+                `connections[l][j] = {"inputs": [0, 2], "outputs": 2}` wires a perceptron to some
+                inputs or gives it several outputs.
+            levels: The dimension of a neuron. Above 2, the neurons are qudits.
+            seed: Seeds the random values.
+            shared_weights: Whether the perceptrons of a local layer share their weights.
+
+        Returns:
+            The new network.
+
+        Raises:
+            InputError: If an argument is invalid, or the network is too large to simulate.
+
+        Example:
+            >>> from qnn_qiskit import Network
+            >>> Network.random([2, 3, 2], ansatz="canonical", seed=0)
+            <Network 2-3-2, canonical ansatz>
         """
         architecture = Architecture.of(widths, ansatz, connections, levels, shared_weights)
         architecture.check_size()
@@ -79,11 +104,34 @@ class Network:
         seed: int | None = None,
         shared_weights: bool = False,
     ) -> "Network":
-        """A start from which deep networks learn: each layer hands its state on nearly whole.
+        """Make a start from which deep networks learn: each layer hands its state on nearly whole.
 
         Perceptron j swaps input j into its output, with a small random kick. `compact` and
-        `canonical` ones also turn the state at random. The arguments are those of `random`, which
-        is the better start where a hidden layer is the narrowest.
+        `canonical` ones also turn the state at random. `random` is the better start where a hidden
+        layer is the narrowest.
+
+        Args:
+            widths: The number of neurons in each layer, from the input to the output.
+            ansatz: The kind of perceptron: "general", "compact" or "canonical".
+            connections: By default a perceptron acts on the whole previous layer. "local" gives it
+                two neighbouring inputs, which allows wide networks. A list with
+                `connections[l][j] = {"inputs": [0, 2], "outputs": 2}` wires a perceptron to some
+                inputs or gives it several outputs.
+            levels: The dimension of a neuron. Above 2, the neurons are qudits.
+            seed: Seeds the random values.
+            shared_weights: Whether the perceptrons of a local layer share their weights.
+
+        Returns:
+            The new network.
+
+        Raises:
+            InputError: If an argument is invalid, or the network is too large to simulate.
+
+        Example:
+            >>> from qnn_qiskit import Network
+            >>> network = Network.pass_through([1, 1, 1], seed=0)
+            >>> bool(network.output("1").probabilities()[1] > 0.9)
+            True
         """
         architecture = Architecture.of(widths, ansatz, connections, levels, shared_weights)
         architecture.check_size()
@@ -98,24 +146,43 @@ class Network:
         connections: Connections | None = None,
         levels: int = 2,
     ) -> "Network":
-        """`layers[l][j]` is the matrix that `circuit.unitary(U, [*inputs, output])` takes.
+        """Make a `general` network from the unitaries of its perceptrons.
 
         A layer applies its perceptrons first to last. With `connections="local"` that is not the
         order of their outputs: in a layer as wide as the one before, the perceptrons of outputs
         0, 2, 4, … come first, and then those of 1, 3, 5, …. That of output j has the inputs j and
         j + 1, or in every other layer j and j − 1, in that order.
+
+        Args:
+            widths: The number of neurons in each layer, from the input to the output.
+            layers: `layers[l][j]` is the matrix that `circuit.unitary(U, [*inputs, output])` takes.
+            connections: As for `random`.
+            levels: The dimension of a neuron.
+
+        Returns:
+            The new network.
+
+        Raises:
+            InputError: If a matrix is missing, has the wrong size, or is not unitary.
+
+        Example:
+            >>> from qnn_qiskit import Network
+            >>> swap = [[1, 0, 0, 0], [0, 0, 1, 0], [0, 1, 0, 0], [0, 0, 0, 1]]
+            >>> wire = Network.from_unitaries([1, 1], [[swap]])
+            >>> wire.output("1").probabilities().round(6).tolist()
+            [0.0, 1.0]
         """
         architecture = Architecture.of(widths, "general", connections, levels)
         architecture.check_size()
         expected = [len(layer) for layer in architecture.layers]
         try:
-            given = [len(layer) for layer in layers]
+            counts = [len(layer) for layer in layers]
         except TypeError:
             raise InputError("layers must be a list of layers, each a list of matrices.") from None
-        if given != expected:
+        if counts != expected:
             raise InputError(
                 f"layers must hold {expected} perceptrons for widths {architecture.name}, "
-                f"got {given}."
+                f"got {counts}."
             )
         values = (
             as_unitary(
@@ -132,12 +199,30 @@ class Network:
     def from_circuits(
         cls, widths: Sequence[int], circuits: Any, weights: Any = None, seed: int | None = None
     ) -> "Network":
-        """Parameterised circuits as layers. Each acts on the previous layer's qubits and then on
-        its own, which start in |0⟩.
+        """Make a network whose layers are your own parameterised circuits.
 
-        The weights are each circuit's `parameters` in turn, and are random unless given. A
-        `Parameter` that recurs, in one circuit of the list or in several, is one weight. A single
-        circuit serves every layer, and each then has weights of its own.
+        Args:
+            widths: The number of neurons in each layer, from the input to the output.
+            circuits: A circuit for each layer. It acts on the previous layer's qubits and then on
+                its own, which start in `|0⟩`. A `Parameter` that recurs, in one circuit of the list
+                or in several, is one weight. A single circuit serves every layer, and each then has
+                weights of its own.
+            weights: The values of each circuit's `parameters` in turn. By default they are random.
+            seed: Seeds the random weights.
+
+        Returns:
+            The new network.
+
+        Raises:
+            InputError: If a circuit has the wrong width or holds anything but gates, or the weights
+                do not match the parameters.
+
+        Example:
+            >>> from qnn_qiskit import Network
+            >>> from qiskit.circuit.library import real_amplitudes
+            >>> layer = real_amplitudes(2, reps=1)
+            >>> Network.from_circuits([1, 1, 1], layer, seed=0).weights.shape
+            (8,)
         """
 
         architecture = architecture_from_python(widths, circuits)
@@ -145,39 +230,94 @@ class Network:
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Network":
-        """Read a file written by `save`, or the network of a run folder."""
+        """Read a network that was saved or trained.
+
+        Args:
+            path: A file written by `save`, or a run folder.
+
+        Returns:
+            The stored network.
+
+        Raises:
+            InputError: If the file is missing or damaged, or comes from a newer release.
+
+        Example:
+            >>> from qnn_qiskit import Network
+            >>> from tempfile import TemporaryDirectory
+            >>> with TemporaryDirectory() as folder:
+            ...     Network.random([1, 2], seed=0).save(f"{folder}/network.json")
+            ...     Network.load(f"{folder}/network.json")
+            <Network 1-2, general ansatz>
+        """
         return cls(*storage.read_network(Path(path)))
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the network as JSON, with every number exact."""
+        """Write the network as JSON, with every number exact.
+
+        Args:
+            path: The file to write. One that exists is replaced.
+
+        Raises:
+            InputError: If the file cannot be written.
+
+        Example:
+            >>> from qnn_qiskit import Network
+            >>> from tempfile import TemporaryDirectory
+            >>> with TemporaryDirectory() as folder:
+            ...     Network.random([1, 2], seed=0).save(f"{folder}/network.json")
+        """
         storage.write_network(Path(path), self.architecture, self.values, self._source)
 
     @property
     def widths(self) -> tuple[int, ...]:
+        """The number of neurons in each layer, from the input to the output."""
         return self.architecture.widths
 
     @property
     def ansatz(self) -> str:
+        """The name of the kind of perceptron."""
         return self.architecture.ansatz.name
 
     @property
     def weights(self) -> np.ndarray:
-        """A new flat array: each perceptron's angles in turn, or for `general` the k of
-        U = exp(i Σ k σ), in the order of Qiskit's `pauli_basis` without the identity. With
-        `from_circuits`, the circuits' parameters."""
+        """The trainable numbers, as a new flat array.
+
+        They are each perceptron's angles in turn, or for `general` the k of U = exp(i Σ k σ), in
+        the order of Qiskit's `pauli_basis` without the identity. With `from_circuits`, they are the
+        circuits' parameters.
+        """
         if self._source is None:
             return self.architecture.weights_of(self.values)
         return self._source.copy()
 
     def with_weights(self, weights: Any) -> "Network":
-        """The same architecture with other weights."""
+        """Return a network of the same architecture with other weights.
+
+        Args:
+            weights: A flat array, in the order of `weights`.
+
+        Returns:
+            A new network. This one does not change.
+
+        Raises:
+            InputError: If the weights are too many or too few, or not finite real numbers.
+
+        Example:
+            >>> from qnn_qiskit import Network
+            >>> network = Network.random([1, 1], seed=0)
+            >>> float(network.with_weights([0.1] * 15).weights[0])
+            0.1
+        """
         source = self.architecture.parametrisation.checked(weights)
         return Network(self.architecture, self.architecture.values_of(source.copy()), source)
 
     @cached_property
     def unitaries(self) -> tuple[tuple[np.ndarray, ...], ...]:
-        """`unitaries[l][j]`, as `from_unitaries` takes them."""
-        if max(each.dimension for each in self.architecture.perceptrons) > MAX_CHANNEL_DIMENSION:
+        """The perceptrons' matrices, as `from_unitaries` takes them: `unitaries[l][j]`."""
+        if (
+            max(perceptron.dimension for perceptron in self.architecture.perceptrons)
+            > MAX_CHANNEL_DIMENSION
+        ):
             raise SizeLimitError("A layer's unitary is past the size limit of 10 qubits.")
         architecture, values = self.architecture, iter(self.values)
         flat = tuple(
@@ -187,9 +327,22 @@ class Network:
         return tuple(flat[layer.start : layer.stop] for layer in architecture.layers)
 
     def output(self, state: Any, layer: int = -1) -> DensityMatrix:
-        """The exact output for a vector, density matrix, label or preparation circuit.
+        """Compute the exact output for one input state.
 
-        `layer` asks for the state of another layer, by its index in `widths`: 0 is the input.
+        Args:
+            state: A vector, a density matrix, a label such as "0+", or a preparation circuit.
+            layer: The layer whose state is wanted, by its index in `widths`: 0 is the input.
+
+        Returns:
+            That layer's density matrix.
+
+        Raises:
+            InputError: If the state does not fit, or a layer has more than 8 qubits.
+
+        Example:
+            >>> from qnn_qiskit import Network
+            >>> Network.random([1, 3, 2], seed=0).output("+", layer=1).num_qubits
+            3
         """
         count = len(self.widths)
         if not isinstance(layer, Integral) or not -count <= layer < count:
@@ -203,7 +356,19 @@ class Network:
         return DensityMatrix(rho, dims=self._dims(layer))
 
     def to_channel(self) -> SuperOp:
-        """The whole network as a Qiskit channel."""
+        """Compute the whole network as a Qiskit channel.
+
+        Returns:
+            The map from the first layer's state to the last layer's.
+
+        Raises:
+            InputError: If the first layer and a later one have more than 10 qubits together.
+
+        Example:
+            >>> from qnn_qiskit import Network
+            >>> bool(Network.random([1, 2], seed=0).to_channel().is_cptp())
+            True
+        """
         sizes = self.architecture.dimensions
         if sizes[0] * max(sizes[1:]) > MAX_CHANNEL_DIMENSION:
             raise SizeLimitError(
@@ -217,13 +382,28 @@ class Network:
         return channel
 
     def to_ansatz(self, ansatz: str) -> "Network":
-        """The same channel as a `general` or a `compact` network."""
+        """Rewrite the network with another kind of perceptron, keeping its channel.
+
+        Args:
+            ansatz: "general" or "compact".
+
+        Returns:
+            A network with the same channel, whose perceptrons share no weights.
+
+        Raises:
+            InputError: If that ansatz cannot express these perceptrons.
+
+        Example:
+            >>> from qnn_qiskit import Network
+            >>> Network.random([1, 1], ansatz="canonical", seed=0).to_ansatz("general")
+            <Network 1-1, general ansatz>
+        """
         if ansatz == self.ansatz:
             return self
         old = self.architecture
         connections = old.connections_for(ANSATZE[ansatz])
         if not ANSATZE[ansatz].holds_unitaries and any(
-            each.outputs > 1 for each in old.perceptrons
+            perceptron.outputs > 1 for perceptron in old.perceptrons
         ):
             raise InputError(
                 f"The network has no {ansatz} form, in which each perceptron has one output. "
@@ -246,12 +426,13 @@ class Network:
         return (self.architecture.levels,) * self.widths[layer]
 
     def _kraus(self) -> list[np.ndarray]:
+        """Return each layer's Kraus operators, as `[operator, output, input]`."""
         architecture = self.architecture
         isometries = kraus.layer_isometries(
             architecture, architecture.whole_perceptrons.of(self.values)
         )
         layers = zip(isometries, kraus.output_orders(architecture), strict=True)
-        return [kraus.as_kraus(kraus.partial_products(*each)[-1]) for each in layers]
+        return [kraus.as_kraus(kraus.partial_products(*layer)[-1]) for layer in layers]
 
 
 STARTS = {"pass-through": Network.pass_through, "random": Network.random}

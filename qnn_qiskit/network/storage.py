@@ -25,6 +25,7 @@ def write_network(
 
 
 def read_network(path: Path) -> tuple[Architecture, Values, np.ndarray | None]:
+    """Read the fields of a `Network` from its file, or from a run folder's."""
     if path.is_dir():
         path = path / NETWORK_FILE
     stored = read_stored(path, "network")
@@ -38,8 +39,10 @@ def read_network(path: Path) -> tuple[Architecture, Values, np.ndarray | None]:
         )
         architecture.check_size()
         values = tuple(
-            architecture.ansatz.checked(each, from_lists(lists))
-            for each, lists in zip(architecture.perceptrons, stored["perceptrons"], strict=True)
+            architecture.ansatz.checked(perceptron, from_lists(lists))
+            for perceptron, lists in zip(
+                architecture.perceptrons, stored["perceptrons"], strict=True
+            )
         )
         if architecture.shared:
             _check_shared(architecture, values)
@@ -53,10 +56,10 @@ def read_network(path: Path) -> tuple[Architecture, Values, np.ndarray | None]:
     return architecture, values, weights
 
 
-def _check_shared(shape: Architecture, values: Values) -> None:
-    parameters = shape.parametrisation.parameters(shape.weights_of(values))
-    own = map(shape.ansatz.parameters_of, shape.perceptrons, values)
-    if not all(map(np.allclose, own, shape.parametrisation.split(parameters))):
+def _check_shared(architecture: Architecture, values: Values) -> None:
+    parameters = architecture.parametrisation.parameters(architecture.weights_of(values))
+    stored = map(architecture.ansatz.parameters_of, architecture.perceptrons, values)
+    if not all(map(np.allclose, stored, architecture.parametrisation.split(parameters))):
         raise ValueError("perceptrons that share their weights disagree")
 
 
@@ -79,7 +82,7 @@ def describe(architecture: Architecture) -> dict[str, Any]:
 
 
 def to_lists(array: np.ndarray) -> list[Any]:
-    """A real vector as it is; a complex matrix with `[re, im]` entries."""
+    """Write a real vector as a list, and a complex matrix with `[re, im]` entries."""
     return (np.stack([array.real, array.imag], -1) if np.iscomplexobj(array) else array).tolist()
 
 

@@ -23,12 +23,13 @@ _FITTED = "max-width:100%;max-height:30em;height:auto"
 
 
 def overview(curve: bytes, facts: dict[str, Any], network: Network) -> str:
+    """Return HTML with the learning curve (a PNG), a table of the facts, and the network."""
     neurons = diagram(network.architecture).replace("<svg ", f'<svg style="{_FITTED}" ', 1)
     return f'{image(curve, "The learning curve")}<div style="{_ROW}">{table(facts)}{neurons}</div>'
 
 
 def short_name(widths: Sequence[int]) -> str:
-    """The widths, or for a deep network as many as fit in a title."""
+    """Write the widths, or for a deep network as many as fit in a title."""
     if len(widths) <= _MOST_WIDTHS_NAMED:
         return "-".join(map(str, widths))
     return f"{widths[0]}-{widths[1]}-…-{widths[-1]} ({len(widths) - 1} layers)"
@@ -37,6 +38,7 @@ def short_name(widths: Sequence[int]) -> str:
 def learning_curve(
     history: Sequence[Row], network: Network, cost_name: str, tests: Sequence[float | None]
 ) -> Figure:
+    """Plot the cost at each step with its standard error, and the test values that are known."""
     figure = Figure(figsize=(6.4, 3.8), layout="constrained")
     axes = figure.subplots()
     steps, costs, errors = np.array([row[:3] for row in history], dtype=float).T

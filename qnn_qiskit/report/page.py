@@ -55,15 +55,16 @@ def write_report(
     chip: Chip | None = None,
     task: dict[str, Any] | None = None,
 ) -> None:
+    """Write the learning curve and the HTML page into a run folder."""
     curve, backend = curve_of(result), settings["backend"]
     write_atomically(folder / CURVE_FILE, curve)
-    place = {"exact": "the exact backend", "aer": "Aer"}.get(backend, backend)
-    title = html.escape(f"Network {short_name(result.network.widths)} on {place}")
+    where = {"exact": "the exact backend", "aer": "Aer"}.get(backend, backend)
+    title = html.escape(f"Network {short_name(result.network.widths)} on {where}")
     sections = [
         f"<h1>{title}</h1><p>{_ENDINGS[result.stopped]}</p>",
         _STALLED if result.stalled else "",
         overview(curve, result.facts(), result.network),
-        f"<p>{_reading_guide(result, backend)}</p>",
+        f"<p>{_how_it_was_computed(result, backend)}</p>",
     ]
     if circuit is not None:
         sections += ["<h2>Circuit</h2>", _circuit(circuit, ran=backend != "exact")]
@@ -83,7 +84,8 @@ def write_report(
     write_atomically(folder / REPORT_FILE, "\n".join([head, *sections]))
 
 
-def _reading_guide(result: Result, backend: str) -> str:
+def _how_it_was_computed(result: Result, backend: str) -> str:
+    """Return the sentences that say where the page's numbers come from."""
     text = "Exact values are computed without noise."
     if result.shots:
         text += " The measured cost comes from counts, and its error bar covers only shot noise."
@@ -96,6 +98,7 @@ def _reading_guide(result: Result, backend: str) -> str:
 
 
 def _circuit(circuit: TermCircuit, ran: bool) -> str:
+    """Return HTML with a drawing of the cost circuit, if that is small enough to read."""
     small = len(circuit.architecture.perceptrons) <= _MOST_BOXES
     boxes = circuit.build(boxes=True) if small else None
     if boxes is None or len(boxes) > _MOST_GATES or boxes.num_qubits > _MOST_QUBITS:
@@ -110,9 +113,10 @@ def _circuit(circuit: TermCircuit, ran: bool) -> str:
 
 
 def _tiles(chip: Chip, backend: str) -> str:
+    """Return HTML with the chip, and a table of the copies of the circuit that ran on it."""
     text = (
         "Each tile is a copy of the circuit, and all ran in the same shots. A tile's expected "
-        "signal is the chance that none of its gates and readouts errs."
+        "signal is the probability that none of its gates and readouts errs."
     )
     if backend.startswith("fake:"):
         text += " A fake device has no crosstalk, so tiles may do worse on hardware."

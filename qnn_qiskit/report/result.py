@@ -15,7 +15,16 @@ _PHASES = {"steps": "steps", "final": "measured cost"}
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """The trained network, its learning curve, and what the run spent."""
+    """The trained network, its learning curve, and what the run spent.
+
+    Example:
+        >>> from qnn_qiskit import Network, Pairs, train
+        >>> network = Network.random([1, 1], seed=0)
+        >>> pairs = Pairs(["0", "1"], ["1", "0"])
+        >>> result = train(network, pairs, backend="exact", gradient="backprop", steps=50)
+        >>> result.steps, len(result.costs), result.stopped
+        (50, 51, 'steps')
+    """
 
     network: Network
     #: A row before each step and one for the trained network, with what was measured and spent.
@@ -45,36 +54,53 @@ class Result:
 
     @property
     def costs(self) -> np.ndarray:
-        """`costs[0]` is before the first step. They are measured, unless the gradient is exact."""
+        """The cost before each step and after the last: measured, unless the gradient is exact."""
         return np.array([row.cost for row in self.history], dtype=float)
 
     @property
     def std_errors(self) -> np.ndarray:
+        """The standard error of each of `costs`."""
         return np.array([row.std_error for row in self.history], dtype=float)
 
     @property
     def measured_cost(self) -> float | None:
-        """None only if retries on hardware left no budget for the last measurement."""
+        """The last of `costs`. None only if retries on hardware left no budget to measure it."""
         return self.history[-1].cost
 
     @property
     def steps(self) -> int:
+        """How many steps were taken."""
         return self.history[-1].step
 
     @property
     def shots(self) -> int:
+        """The shots of the whole run."""
         return self.history[-1].shots
 
     @property
     def jobs(self) -> int:
+        """The jobs of the whole run."""
         return self.history[-1].jobs
 
     @property
     def qpu_seconds(self) -> float:
+        """The QPU seconds of the whole run. On a simulator, they follow IBM's formula."""
         return self.history[-1].qpu_seconds
 
     def summary(self) -> dict[str, Any]:
-        """The object that `qnn train --json` prints."""
+        """Collect the run's outcome as plain values.
+
+        Returns:
+            The object that `qnn train --json` prints.
+
+        Example:
+            >>> from qnn_qiskit import Network, Pairs, train
+            >>> network = Network.random([1, 1], seed=0)
+            >>> pairs = Pairs(["0", "1"], ["1", "0"])
+            >>> result = train(network, pairs, backend="exact", gradient="backprop", steps=50)
+            >>> result.summary()["widths"]
+            [1, 1]
+        """
         return {
             "widths": list(self.network.widths),
             "ansatz": self.network.ansatz,
@@ -98,7 +124,19 @@ class Result:
         }
 
     def facts(self) -> dict[str, Any]:
-        """The summary, for people."""
+        """Collect the run's outcome for people to read.
+
+        Returns:
+            The rows of the table that `qnn train` prints, by their labels.
+
+        Example:
+            >>> from qnn_qiskit import Network, Pairs, train
+            >>> network = Network.random([1, 1], seed=0)
+            >>> pairs = Pairs(["0", "1"], ["1", "0"])
+            >>> result = train(network, pairs, backend="exact", gradient="backprop", steps=50)
+            >>> result.facts()["steps"]
+            50
+        """
         last = self.history[-1]
         facts: dict[str, Any] = {f"exact cost ({self.cost_name})": shown(4, self.cost)}
         if self.test_fidelity is not None:
@@ -136,7 +174,7 @@ class Result:
 
 
 def curve_of(result: Result) -> bytes:
-    """The learning curve as a PNG."""
+    """Draw the learning curve, and return it as a PNG."""
     # Here, so that training does not wait for Matplotlib.
     from qnn_qiskit.report.overview import learning_curve, png_of
 

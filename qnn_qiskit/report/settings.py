@@ -27,7 +27,10 @@ _MOST_LETTERS = 200
 def settings_by_group(
     settings: dict[str, Any], task: dict[str, Any], compares: bool
 ) -> dict[str, dict[str, str]]:
-    """`compares` says whether the cost's circuit holds a test of the fidelity."""
+    """Return the rows of the report's tables of settings, by each table's title.
+
+    `compares` says whether the cost's circuit holds a test of the fidelity.
+    """
     gradient = GRADIENTS[settings["gradient"]]
     idle = {
         "levels": settings["levels"] == 2,
@@ -56,6 +59,7 @@ def _group(key: str) -> str:
 
 
 def _in_words(key: str, value: Any) -> str:
+    """Write one setting's value for a table's cell."""
     if isinstance(value, bool):
         return "yes"
     if isinstance(value, float):
@@ -65,7 +69,7 @@ def _in_words(key: str, value: Any) -> str:
     if key == "connections" and not isinstance(value, str):
         return "your own"
     if isinstance(value, dict):
-        value = [f"{name}: {each}" for name, each in value.items()]
+        value = [f"{name}: {item}" for name, item in value.items()]
     between = "-" if key == "widths" else ", "
     text = between.join(map(str, value)) if isinstance(value, list) else str(value)
     return text if len(text) <= _MOST_LETTERS else f"{text[:_MOST_LETTERS]}…"

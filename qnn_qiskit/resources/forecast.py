@@ -32,8 +32,17 @@ _FEW_QUBITS = 10
 
 @dataclass(frozen=True)
 class Forecast:
-    """With `shots="auto"` the run's totals are for shots that grow at every step, which is the
-    most that it can spend. The `least_` fields are for shots that never grow."""
+    """What a run will take, as `estimate_resources` counts it.
+
+    With `shots="auto"` the run's totals are for shots that grow at every step, which is the
+    most that it can spend. The `least_` fields are for shots that never grow.
+
+    Example:
+        >>> from qnn_qiskit import estimate_resources
+        >>> forecast = estimate_resources([2, 3, 2], 10)
+        >>> forecast.perceptrons, forecast.least_shots <= forecast.shots
+        (5, True)
+    """
 
     # The network, and one shot of its cost circuit, in the paper's terms.
     perceptrons: int
@@ -77,18 +86,31 @@ def estimate_resources(
     price_per_minute: float | None = None,
     **options: Unpack[TrainKeywords],
 ) -> Forecast:
-    """What `train(network, pairs, **options)` will take. Offline, and with no account.
+    """Count what `train(network, pairs, **options)` will take, offline and with no account.
 
-    Widths (with `ansatz`) can stand for the network and a count for the pairs, so a network may
-    be far too large to simulate. "ibm:NAME" uses the calibration that comes with IBM's client.
+    "ibm:NAME" uses the calibration that comes with IBM's client.
 
     What `train` would refuse is refused here too, with one exception. A run that is only too large
     still gets its forecast, with a notice, and with the reason in `refused`.
 
     Args:
+        network: A network, or only its widths, which may be far too large to simulate.
+        pairs: The training pairs, or a number of pure ones.
         ansatz: The kind of perceptron, where widths stand for the network.
         start: "random" or "pass-through", where widths stand for the network.
         price_per_minute: Of QPU time, for the forecast's `price`.
+
+    Returns:
+        The qubits and gates of one shot, and the shots, jobs and QPU seconds of the whole run.
+
+    Raises:
+        InputError: If `train` would refuse the run for any reason but its size.
+
+    Example:
+        >>> from qnn_qiskit import estimate_resources
+        >>> forecast = estimate_resources([1, 1], 4, steps=10, shots=100)
+        >>> forecast.qubits, forecast.jobs
+        (4, 11)
     """
     check_start(start)
     settings = Settings.parse(with_backend_named(options))
@@ -119,13 +141,13 @@ def forecast(
     pairs: Pairs | int,
     settings: Settings,
     price_per_minute: float | None = None,
-    given: Any = None,
+    custom: Any = None,
     test_pairs: Pairs | None = None,
     refused: str | None = None,
 ) -> tuple[Forecast, Plan]:
     """Return a run's forecast, and the plan that was counted.
 
-    A number of pairs stands for pure states. `given` is the user's backend object, if any.
+    A number of pairs stands for pure states. `custom` is the user's backend object, if any.
     `refused` is a size limit that the caller has met already, in making the network or the pairs.
     """
     if architecture.levels != 2:
@@ -139,12 +161,12 @@ def forecast(
             _check_trainable(plan, pairs, test_pairs)
     except InputError as error:
         refused = size_refusal(error)
-    plan, has_reset, on_device = _on_device(plan, pairs, given)
+    plan, has_reset, on_device = _on_device(plan, pairs, custom)
     plan.check_budget()
     by_term = plan.measurement.circuits(
         architecture, pairs if isinstance(pairs, Pairs) else None, has_reset
     )
-    counts = [astuple(circuit.counts) for each in by_term.values() for circuit in each]
+    counts = [astuple(circuit.counts) for of_term in by_term.values() for circuit in of_term]
     shot = GateCounts(*map(max, zip(*counts, strict=True)))
     most, least = plan.course(), plan.course(growth=1.0)
     seconds, copies = most.spending.qpu_seconds, plan.tiles * plan.measurement.time_steps
@@ -205,6 +227,7 @@ def _any_pure_pair(architecture: Architecture) -> Pairs:
 
 
 def _plan(architecture: Architecture, pairs: Pairs | int, settings: Settings) -> Plan:
+    """Check the pairs, or the count that stands for them, and make the plan."""
     if isinstance(pairs, Pairs):
         pairs.check_fit(architecture)
         return plan_of(settings, settings.takes_shots, architecture, pairs)
@@ -213,7 +236,7 @@ def _plan(architecture: Architecture, pairs: Pairs | int, settings: Settings) ->
     return plan_of(settings, settings.takes_shots, architecture, int(pairs))
 
 
-def _on_device(plan: Plan, pairs: Pairs | int, given: Any) -> tuple[Plan, bool, dict[str, Any]]:
+def _on_device(plan: Plan, pairs: Pairs | int, custom: Any) -> tuple[Plan, bool, dict[str, Any]]:
     """Open the device as training would, which transpiles and submits nothing.
 
     Return the plan at its rates, whether it has resets, and the forecast's fields that it decides.
@@ -233,16 +256,16 @@ def _on_device(plan: Plan, pairs: Pairs | int, given: Any) -> tuple[Plan, bool, 
         return plan, True, {}
     if settings.kind == "ibm":
         settings = settings.model_copy(update={"backend": f"fake:{settings.device_name}"})
-        if isinstance(given, str | None):
+        if isinstance(custom, str | None):
             notice("Offline, the device's figures come from the snapshot in IBM's client.")
     if not isinstance(pairs, Pairs):
         pairs = _any_pure_pair(architecture)
-    backend = open_backend(settings, architecture, pairs, plan.measurement, given)
+    backend = open_backend(settings, architecture, pairs, plan.measurement, custom)
     assert isinstance(backend, CircuitBackend)
     with closing(backend):
         facts: dict[str, Any] = {}
         if backend.descriptions:
-            worst = min(backend.descriptions, key=lambda each: each.signal)
+            worst = min(backend.descriptions, key=lambda description: description.signal)
             facts = backend.size._asdict() | {
                 "device": plan.settings.device_name,
                 "depth": worst.depth,

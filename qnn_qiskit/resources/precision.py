@@ -33,20 +33,36 @@ def precision_for_shots(
     step_size: float | None = None,
     ansatz: str | Ansatz = "general",
 ) -> float:
-    """The distance from its mean within which an estimate falls, with this confidence.
+    """Compute how near to its mean an estimate of the fidelity cost falls.
 
     Args:
         shots: For each pair, at each point.
+        pairs: How many pairs the cost is a mean of.
+        confidence: The probability that the estimate is that near.
         at: The cost's expected value. Without it, the worst case.
-        gradient: "shift", "forward" or "central" for one component of that gradient, not the
-            cost. A finite difference's bias is not included: see `best_step_size`.
+        fidelity: The circuit that measures it: "swap", "destructive" or "inversion".
+        gradient: "shift", "forward" or "central" for one component of that gradient, not the cost.
+            A finite difference's bias is not included: see `best_step_size`.
+        step_size: That gradient's ε. Without it, the default of `train`.
+        ansatz: The kind of perceptron, which sets a gradient's scale.
+
+    Returns:
+        The distance that the estimate stays within, with this confidence.
+
+    Raises:
+        InputError: If a number is out of range, or a name is unknown.
+
+    Example:
+        >>> from qnn_qiskit import precision_for_shots
+        >>> round(precision_for_shots(10_000), 2)
+        0.02
     """
     z_score(confidence)
     tuning = _tuning(ansatz)
     Settings.parse({"fidelity": fidelity, "gradient": "central", "step_size": step_size})
     scale = 1.0
     if gradient is not None:
-        rule = _gradient(gradient, lambda each: each.by_component)
+        rule = _gradient(gradient, lambda rule: rule.by_component)
         Settings.parse({"gradient": gradient, "step_size": step_size})
         scale = np.sqrt(2) / rule.span(step_size or rule.usual_step_size(tuning, 1), tuning)
         # A rule with no bias has its points far from the current network, whatever its cost.
@@ -70,17 +86,30 @@ def shots_for_precision(
     step_size: float | None = None,
     ansatz: str | Ansatz = "general",
 ) -> int:
-    """The fewest shots, for each pair at each point, that keep an estimate within `precision` of
-    its mean. It is the inverse of `precision_for_shots`.
+    """Find the fewest shots that reach a precision. It is the inverse of `precision_for_shots`.
 
     Args:
+        precision: The distance from its mean that an estimate should stay within.
         pairs: How many pairs the cost is a mean of.
-        confidence: The chance that the estimate is that near.
+        confidence: The probability that the estimate is that near.
         at: The cost's expected value. Without it, the worst case.
         fidelity: The circuit that measures it: "swap", "destructive" or "inversion".
         gradient: "shift", "forward" or "central" for one component of that gradient, not the cost.
+            A finite difference's bias is not included: see `best_step_size`.
         step_size: That gradient's ε. Without it, the default of `train`.
         ansatz: The kind of perceptron, which sets a gradient's scale.
+
+    Returns:
+        The shots for each pair, at each point.
+
+    Raises:
+        InputError: If a number is out of range, or a name is unknown.
+
+    Example:
+        >>> from qnn_qiskit import precision_for_shots, shots_for_precision
+        >>> shots = shots_for_precision(0.01)
+        >>> precision_for_shots(shots) <= 0.01 < precision_for_shots(shots - 1)
+        True
     """
     if not 0 < precision < np.inf:
         raise InputError(f"precision must be above 0, got {precision}.")
@@ -95,10 +124,10 @@ def shots_for_precision(
         ansatz=ansatz,
     )
     candidates = range(1, _MOST_SHOTS)
-    place = bisect_left(candidates, True, key=lambda shots: reached(shots) <= precision)
-    if place == len(candidates):
+    index = bisect_left(candidates, True, key=lambda shots: reached(shots) <= precision)
+    if index == len(candidates):
         raise InputError(f"A precision of {precision} needs more than {_MOST_SHOTS:.0e} shots.")
-    return candidates[place]
+    return candidates[index]
 
 
 def best_step_size(
@@ -110,12 +139,32 @@ def best_step_size(
     gradient: str = "forward",
     ansatz: str | Ansatz = "general",
 ) -> float:
-    """The ε that minimises a gradient component's squared bias plus its shot noise's variance.
+    """Find the ε that minimises a gradient component's squared bias plus its shot noise's variance.
 
     The bias is taken at its bound. Along one direction the cost is at most a sinusoid of amplitude
-    ½ and frequency ω (2 for a Pauli coefficient, 1 for an angle), so |C''| ≤ ω²/2, |C'''| ≤ ω³/2.
+    ½ and frequency ω (2 for a Pauli coefficient, 1 for an angle), so `|C''| ≤ ω²/2` and
+    `|C'''| ≤ ω³/2`.
+
+    Args:
+        shots: For each pair, at each point.
+        pairs: How many pairs the cost is a mean of.
+        at: The cost's expected value. Without it, the worst case.
+        fidelity: The circuit that measures it: "swap", "destructive" or "inversion".
+        gradient: "forward" or "central".
+        ansatz: The kind of perceptron, which sets ω.
+
+    Returns:
+        The `step_size` to give to `train`.
+
+    Raises:
+        InputError: If a number is out of range, or the gradient has no bias to trade.
+
+    Example:
+        >>> from qnn_qiskit import best_step_size
+        >>> round(best_step_size(10_000), 2)
+        0.12
     """
-    rule = _gradient(gradient, lambda each: bool(each.bias_order))
+    rule = _gradient(gradient, lambda rule: bool(rule.bias_order))
     tuning = _tuning(ansatz)
     Settings.parse({"fidelity": fidelity})
     trials, (share, span) = _trials(shots, pairs), _coin(fidelity, at)
@@ -133,7 +182,10 @@ def best_step_size(
 def shot_noise(
     plan: Plan, precision: float | None, confidence: float, at: float | None
 ) -> dict[str, Any] | None:
-    """All of the above for the first step of a plan that measures the fidelity with shots."""
+    """Report the precision, the shots for `precision` and the best ε, for a plan's first step.
+
+    Return None unless a shot has just two scores, since the binomial formulas need that.
+    """
     kinds = [(term.runs, term.targets, len(term.measurements)) for term in plan.measurement.terms]
     one_coin = kinds == [(1, 1, 1)]
     if not (plan.takes_shots and one_coin and plan.measurement.time_steps == 1):
@@ -162,7 +214,7 @@ def shot_noise(
         report[f"{name}_precision"] = precision_for_shots(shots, **options)
         if precision is not None:
             report[f"shots_for_{name}_precision"] = shots_for_precision(precision, **options)
-    for name in _names(lambda each: bool(each.bias_order)):
+    for name in _names(lambda rule: bool(rule.bias_order)):
         report[f"best_{name}_step_size"] = best_step_size(
             shots, gradient=name, ansatz=ansatz, **shared
         )
@@ -174,7 +226,7 @@ def _tuning(ansatz: str | Ansatz) -> Tuning:
 
 
 def _coin(fidelity: str, at: float | None) -> tuple[float, float]:
-    """The chance that a shot scores 1, and the distance between the two scores."""
+    """Return the probability that a shot scores 1, and the distance between the two scores."""
     low = lowest_score(fidelity)
     if at is not None and not 0 <= at <= 1:
         raise InputError(f"at is a cost, from 0 to 1, got {at}.")

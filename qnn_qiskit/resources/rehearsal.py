@@ -32,8 +32,17 @@ class Spread(NamedTuple):
 
 @dataclass(frozen=True)
 class Rehearsal:
-    """What runs took to reach a target. A `Spread` has the quartiles `low`, `median` and `high`
-    over the seeds. A failed run counts as endless, so a quartile may be None."""
+    """What runs took to reach a target, as `rehearse` returns it.
+
+    A `Spread` has the quartiles `low`, `median` and `high` over the seeds. A failed run counts as
+    endless, so a quartile may be None.
+
+    Example:
+        >>> from qnn_qiskit import Pairs, rehearse
+        >>> rehearsal = rehearse([1, 1], Pairs(["0"], ["1"]), target=0.8, seeds=3)
+        >>> rehearsal.steps.low <= rehearsal.steps.median <= rehearsal.steps.high
+        True
+    """
 
     seeds: int
     #: The share of runs whose steps or budget ran out before the target.
@@ -58,18 +67,32 @@ def rehearse(
     test_pairs: Pairs | None = None,
     **options: Unpack[MethodKeywords],
 ) -> Rehearsal:
-    """Run `train(network, pairs, target=target, **options)` for several seeds, with shot noise but
-    no gate noise. Given widths in place of a network, each seed also has its own network.
+    """Run `train(network, pairs, target=target, **options)` for several seeds, at no cost.
+
+    The runs have shot noise but no gate noise.
 
     Args:
+        network: The network to start from. Given widths, each seed has its own network.
+        pairs: The training pairs.
         target: The cost that a run must reach.
         seeds: How many runs, with seeds that count up from `seed`.
         ansatz: The kind of perceptron, where widths stand for the network.
         start: "random" or "pass-through", where widths stand for the network.
         test_pairs: Unseen pairs, for `test_fidelity`.
+
+    Returns:
+        The quartiles of the steps, shots and QPU seconds that the runs took, and how many failed.
+
+    Raises:
+        InputError: If `train` would refuse the run, or `seeds` is not from 1 to 1,000.
+
+    Example:
+        >>> from qnn_qiskit import Pairs, rehearse
+        >>> rehearse([1, 1], Pairs(["0"], ["1"]), target=0.8, seeds=3).failed
+        0.0
     """
     check_start(start)
-    given = options.get("backend")
+    custom = options.get("backend")
     settings = Settings.parse(with_backend_named(options) | {"target": target})
     starts = [
         (
@@ -83,7 +106,7 @@ def rehearse(
         for seed in seed_range(settings.seed or 0, seeds)
     ]
     first = starts[0][1]
-    plan = forecast(first.architecture, pairs, for_start(settings, first), given=given)[1]
+    plan = forecast(first.architecture, pairs, for_start(settings, first), custom=custom)[1]
     return rehearsal(plan, starts)
 
 
@@ -94,7 +117,10 @@ def seed_range(first: int, seeds: int) -> range:
 
 
 def rehearsal(plan: Plan, starts: Iterable[tuple[int, Network, Pairs, Pairs | None]]) -> Rehearsal:
-    """`plan` has the rates of the backend that the real run will use."""
+    """Train from each of `starts`: a seed, a network, pairs and test pairs.
+
+    What they spend is counted by `plan`, which has the rates of the real run's backend.
+    """
     settings = plan.settings
     if (
         settings.device_name
@@ -132,4 +158,4 @@ def rehearsal(plan: Plan, starts: Iterable[tuple[int, Network, Pairs, Pairs | No
 
 def _spread(values: np.ndarray) -> Spread:
     quartiles = np.quantile(values, [0.25, 0.5, 0.75], method="inverted_cdf")
-    return Spread(*(float(each) if np.isfinite(each) else None for each in quartiles))
+    return Spread(*(float(value) if np.isfinite(value) else None for value in quartiles))

@@ -26,6 +26,7 @@ class Calls:
         return sum((_read(path)[2] for path in paths), Spending())
 
     def answer(self, number: int) -> tuple[float, np.ndarray] | None:
+        """Return the cost and the gradient of the call with this number, if it was made before."""
         path = self._path(number)
         return _read(path)[:2] if path and path.is_file() else None
 

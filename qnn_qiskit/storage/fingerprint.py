@@ -34,13 +34,15 @@ def same(first: list[float], second: list[float]) -> bool:
 
 
 def _projections(arrays: Iterable[np.ndarray]) -> list[float]:
+    """Reduce all the arrays' entries to three weighted sums."""
     numbers = np.concatenate([np.ravel(array) for array in arrays]).astype(complex).view(float)
-    places = np.arange(1, len(numbers) + 1)
+    indices = np.arange(1, len(numbers) + 1)
     # Fixed weights that follow no pattern of the data's, and need no random generator.
-    return [float(numbers @ np.sin(np.sqrt(prime) * places)) for prime in (2, 3, 5)]
+    return [float(numbers @ np.sin(np.sqrt(prime) * indices)) for prime in (2, 3, 5)]
 
 
 def _numbers(circuit: QuantumCircuit) -> Iterator[np.ndarray]:
+    """Yield numbers that describe a circuit's gates, their qubits and their angles."""
     yield np.array([len(circuit)])
     for item in circuit.data:
         yield np.array([circuit.find_bit(qubit).index for qubit in item.qubits])

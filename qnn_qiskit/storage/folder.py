@@ -43,6 +43,7 @@ class Identity:
     backend: dict[str, str] = field(default_factory=dict)
 
     def differences(self, stored: dict[str, Any]) -> list[str]:
+        """Say in words how a stored `settings.json` differs from this run, if it does."""
         settings, fingerprints = stored["settings"], stored["fingerprints"]
         changed = [
             f"{key} was {settings.get(key)}, not {self.settings.get(key)}"
@@ -74,6 +75,8 @@ class DataRecord:
 
 @dataclass(frozen=True)
 class Checkpoint:
+    """Everything that is needed to resume a run, or to report on it."""
+
     state: State
     history: list[Row]
     size: CircuitSize
@@ -91,13 +94,15 @@ class Checkpoint:
 
 @dataclass(frozen=True)
 class RunFolder:
+    """Reads and writes the files of one run."""
+
     path: Path
 
     @contextmanager
     def claim(self, identity: Identity, record: DataRecord | None = None) -> Iterator[None]:
         """Hold the folder for this run, or refuse and leave it as it was."""
         self._check(identity)
-        created = [each for each in (self.path, *self.path.parents) if not each.exists()]
+        created = [path for path in (self.path, *self.path.parents) if not path.exists()]
         try:
             self.path.mkdir(parents=True, exist_ok=True)
             lock = FileLock(self.path / LOCK_FILE).acquire(timeout=0)
@@ -124,8 +129,8 @@ class RunFolder:
             if created and not self._names():
                 (self.path / LOCK_FILE).unlink(missing_ok=True)
                 with suppress(OSError):
-                    for each in created:
-                        each.rmdir()
+                    for path in created:
+                        path.rmdir()
 
     def read(self, name: str) -> dict[str, Any] | None:
         path = self.path / name
@@ -143,7 +148,7 @@ class RunFolder:
         return stored["settings"].get("seed") if stored else None
 
     def progress(self) -> dict[str, Any]:
-        """Where the run stands, as of its last checkpoint."""
+        """Return where the run stood at its last checkpoint, for `qnn status`."""
         stored, summary = self.read(SETTINGS_FILE), self.read(SUMMARY_FILE)
         if stored is None or "backend" not in stored["settings"]:
             raise InputError(f"{self.path} is not a run folder.")
@@ -159,6 +164,7 @@ class RunFolder:
         return report | {key: stored["settings"][key] for key in ("max_shots", "max_qpu_seconds")}
 
     def load(self) -> Checkpoint | None:
+        """Read the last checkpoint, or return None if there is none yet."""
         stored = self.read(CHECKPOINT_FILE)
         if stored is None:
             return None
@@ -166,7 +172,7 @@ class RunFolder:
             state = stored["state"] | {
                 "position": tuple(map(from_lists, stored["state"]["position"])),
                 "memory": {
-                    key: from_lists(each) for key, each in stored["state"]["memory"].items()
+                    key: from_lists(lists) for key, lists in stored["state"]["memory"].items()
                 },
                 "spent": Spending(**stored["state"]["spent"]),
             }
@@ -185,10 +191,11 @@ class RunFolder:
             raise InputError(f"{self.path / CHECKPOINT_FILE} is damaged.") from None
 
     def save(self, checkpoint: Checkpoint, network: Network) -> None:
+        """Write the checkpoint, and then the network and the history that follow from it."""
         state = checkpoint.state
         stored = vars(state) | {
             "position": list(map(to_lists, state.position)),
-            "memory": {key: to_lists(each) for key, each in state.memory.items()},
+            "memory": {key: to_lists(array) for key, array in state.memory.items()},
             "spent": asdict(state.spent),
         }
         content: dict[str, Any] = {
@@ -204,7 +211,7 @@ class RunFolder:
         write_csv(self.path / HISTORY_FILE, [r._asdict() | {"test_fidelity": t} for r, t in rows])
 
     def _check(self, identity: Identity) -> bool:
-        """Whether the folder already holds this run."""
+        """Return whether the folder already holds this run. Refuse one that holds anything else."""
         if self.path.exists() and not self.path.is_dir():
             raise InputError(f"{self.path} is a file, not a run folder.")
         stored = self.read(SETTINGS_FILE)

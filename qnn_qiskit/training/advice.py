@@ -62,7 +62,7 @@ def achieved(plan: Plan, cost: float) -> float:
 
 
 def is_flat(history: Sequence[Row], plan: Plan) -> bool:
-    """Whether the last third of the curve lies no higher, to speak of, than the middle third."""
+    """Tell whether the curve's last third is no better, to speak of, than its middle third."""
     costs = [achieved(plan, row.cost) for row in history if row.cost is not None]
     third = len(costs) // 3
     if len(costs) <= _LEAST_STEPS:
@@ -72,6 +72,7 @@ def is_flat(history: Sequence[Row], plan: Plan) -> bool:
 
 
 def stall_notice(plan: Plan) -> str:
+    """Return the message for a stalled run, with the remedies that apply to it."""
     remedies = []
     if not plan.architecture.has_own_layers:
         remedies.append(

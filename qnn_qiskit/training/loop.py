@@ -19,8 +19,11 @@ _SMOOTHING = 0.7
 def steps(
     estimator: Estimator, backend: Backend, state: State
 ) -> Iterator[tuple[State, Row, Position]]:
-    """For each step, the state after it, its row, and where that row was measured. Then the same
-    for the trained network."""
+    """Train from `state`, and yield after each step.
+
+    Each item is the state after the step, its row of the history, and the parameters at which that
+    row was measured. The last item is for the trained network.
+    """
     plan = estimator.plan
     take_step = optimiser_of(plan).begin(estimator)
     while not state.stopped:
@@ -53,6 +56,7 @@ def steps(
 
 
 def _advanced(plan: Plan, state: State, step: Step, shots: int) -> State:
+    """Return the state after a step, with the shots that the next one wants."""
     measured, position, memory = step
     gradient, cost, target = measured.gradient, measured.cost, plan.settings.target
     sign = plan.measurement.sign

@@ -35,8 +35,10 @@ class Size:
 
     @property
     def gain(self) -> float:
-        """What a learning rate is multiplied by. In a wide network a weight reaches only a few
-        local terms, and so a small share of the cost."""
+        """What a learning rate is multiplied by.
+
+        In a wide network a weight reaches only a few local terms, and so a small share of the cost.
+        """
         if self.spread is None:
             return 1
         return self.tuning.wide_rate * self.spread / len(self.architecture.layers)

@@ -7,7 +7,6 @@ from qnn_qiskit.costs._choice import chosen_cost
 from qnn_qiskit.costs._measurement import Measurement
 from qnn_qiskit.data.pairs import Pairs
 from qnn_qiskit.errors import InputError
-from qnn_qiskit.layers import MOST_DENSE_QUBITS
 from qnn_qiskit.network.architecture import Architecture
 from qnn_qiskit.network.network import Network, passes_state_on
 from qnn_qiskit.training.coordinates import coordinates_for, count_directions
@@ -43,9 +42,8 @@ def with_cost(
     Without `pairs`, it is for pure states that need not exist.
     """
     targets = pairs.targets if pairs else None
-    products = pairs is None and architecture.assumes_products
-    wide = products and architecture.widths[-1] > MOST_DENSE_QUBITS
-    name = "local" if wide and options.cost == "auto" else options.cost
+    products = pairs is None and architecture.has_product_states(-1, only_counted=True)
+    name = "local" if products and options.cost == "auto" else options.cost
     cost = chosen_cost(name, targets, options.fidelity, takes_shots)
     test = options.fidelity
     if cost.refusal(targets, test, True) and not cost.refusal(targets, "inversion", True):

@@ -27,6 +27,8 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class State:
+    """What a run carries from one step to the next."""
+
     position: Position
     #: The shots that the next step wants.
     shots: float

@@ -116,7 +116,7 @@ class IbmSampler(TilingSampler):
         if self._dispatcher is None:
             return self._first_batch_budgets.setdefault(label, planned)
         journal = self._dispatcher.journal
-        # Format version 1 kept no budgets for its batches. What it began, or ended on, had the planned one.
+        # Format version 1 kept no batch budgets. What it began, or ended on, had the planned one.
         if not (label in journal.terms or {label, *_LAST_LABELS} & set(journal.batches)):
             journal.terms[label] = self._dispatcher.batch_budget()
         return journal.terms.get(label, planned)

@@ -46,16 +46,17 @@ class FiniteDifference(Gradient):
             values = plan.shift_groups.apart(Means(means, 0 * means), plan.repeats).values
             values += plan.measurement.constant
         else:
-            values = np.array([plan.cost.value(each, pairs) for each in points.networks()])
+            values = np.array([plan.cost.value(point, pairs) for point in points.networks()])
         gradient, _ = self.from_costs(plan, coordinates, position, step, Means(values, 0 * values))
         return float(values[0]), coordinates.by_weights(network, gradient)
 
     def points_at(
         self, plan: Plan, coordinates: Coordinates, position: Position, step: int
     ) -> Points:
+        """Return a step's points: the repeats of the current network, and then the shifted ones."""
         size = plan.method.step_size
         groups = (
-            coordinates.shifted(position, {index: size * each for index, each in shifts.items()})
+            coordinates.shifted(position, {index: size * shift for index, shift in shifts.items()})
             for shifts in self.shifts(plan, coordinates, step)
         )
         return Points(coordinates.network(position), plan.repeats, tuple(filter(None, groups)))
@@ -63,36 +64,40 @@ class FiniteDifference(Gradient):
     def from_costs(
         self, plan: Plan, coordinates: Coordinates, position: Position, step: int, costs: Means
     ) -> tuple[np.ndarray, float]:
-        """The gradient and its noise, from the costs at `points_at`."""
+        """Return the gradient and its noise, from the costs at the points of `points_at`."""
         (values, variances), repeats, span = costs, plan.repeats, plan.method.span
-        here, there = (Means(values[at], variances[at]) for at in np.s_[:repeats, repeats:])
-        slopes, noise = self.slopes(plan, step, here, there)
-        return coordinates.chained(position, slopes / span, float(noise / span**2))
+        unshifted, shifted = (Means(values[at], variances[at]) for at in np.s_[:repeats, repeats:])
+        differences, noise = self.differences(plan, step, unshifted, shifted)
+        return coordinates.chained(position, differences / span, float(noise / span**2))
 
     def shifts(self, plan: Plan, coordinates: Coordinates, step: int) -> list[Group]:
-        """Groups of points, as each moved perceptron's shifts in units of ε."""
-        return [{k: both_ways(each) for k, each in own.items()} for own in units(plan, coordinates)]
+        """Return groups of points: each moved perceptron's `[point, direction]`, in units of ε."""
+        return [
+            {k: both_ways(rows) for k, rows in group.items()} for group in units(plan, coordinates)
+        ]
 
-    def slopes(self, plan: Plan, step: int, here: Means, there: Means) -> tuple[np.ndarray, float]:
-        """The gradient and its noise, both for a span of 1. `here` is at the unshifted repeats."""
-        return there.values[::2] - there.values[1::2], there.variances.sum()
+    def differences(
+        self, plan: Plan, step: int, unshifted: Means, shifted: Means
+    ) -> tuple[np.ndarray, float]:
+        """Return the difference of costs for each direction, and the sum of their variances."""
+        return shifted.values[::2] - shifted.values[1::2], shifted.variances.sum()
 
 
 def units(plan: Plan, coordinates: Coordinates) -> list[Group]:
-    """A row for each direction, or for each lane."""
+    """Return unit shifts, with a row for each direction or for each shift group."""
     if plan.shift_groups:
         return [plan.shift_groups.units(coordinates)]
     return [{index: np.eye(size)} for index, size in enumerate(coordinates.sizes)]
 
 
 def both_ways(directions: np.ndarray) -> np.ndarray:
-    """Each row, and then its negative."""
+    """Return each row followed by its negative."""
     return np.kron(directions, [[1], [-1]])
 
 
 @dataclass
 class Differences(Estimator):
-    """All of a step's points go out in one batch."""
+    """Measures a finite difference during a run. All of a step's points go out in one batch."""
 
     plan: Plan
     coordinates: Coordinates
@@ -106,7 +111,7 @@ class Differences(Estimator):
         return Batch(self.points(position, step), self.plan.rows(step), shots, step_label(step))
 
     def measure(self, batch: Batch) -> tuple[Estimate, dict[Term, Scores], Spending]:
-        """A step's batch, with the cost of its unshifted network."""
+        """Measure a batch. Return the current network's cost, all scores, and what was spent."""
         scores, spending = self.backend.measure(batch)
         cost = estimate_of(self.plan.measurement, scores, self.plan.repeats)
         return self._with_pair_error(cost, scores), scores, spending
@@ -130,7 +135,7 @@ class Differences(Estimator):
         return Measured(estimate_of(self.plan.measurement, scores, repeats), spending)
 
     def _with_pair_error(self, cost: Estimate, scores: dict[Term, Scores]) -> Estimate:
-        """A minibatch's cost also varies with which pairs were drawn."""
+        """Widen a minibatch's error bar, since its cost also varies with the pairs drawn."""
         drawn, pairs = self.plan.batch_pairs, self.plan.pairs
         if drawn == pairs:
             return cost

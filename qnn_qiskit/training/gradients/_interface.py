@@ -22,6 +22,8 @@ from qnn_qiskit.training.plan import Plan
 
 
 class Measured(NamedTuple):
+    """What one batch found, and what it spent."""
+
     cost: Estimate
     spending: Spending = Spending()
     gradient: np.ndarray = np.zeros(0)
@@ -36,15 +38,19 @@ class Estimator(ABC):
     coordinates: Coordinates
 
     @abstractmethod
-    def gradient(self, position: Position, step: int, shots: int) -> Measured: ...
+    def gradient(self, position: Position, step: int, shots: int) -> Measured:
+        """Measure the cost and its gradient at these parameters, with `shots` for each binding."""
 
     @abstractmethod
     def cost(self, network: Network) -> Measured:
-        """The trained network's, on all pairs."""
+        """Measure the trained network's cost, on all pairs."""
 
 
 class Gradient(ABC):
-    """A method's counts and defaults, which are arithmetic and so work at any size."""
+    """A way to find gradients. Its counts and defaults are arithmetic, and so work at any size.
+
+    A *point* is a network at which a step measures the cost, and ε is a finite difference's size.
+    """
 
     takes_shots = True
     #: Whether each component is the difference of two costs, so that its shot noise has a formula.
@@ -69,7 +75,8 @@ class Gradient(ABC):
     @abstractmethod
     def estimator(
         self, plan: Plan, coordinates: Coordinates, backend: Backend, pairs: Pairs
-    ) -> Estimator: ...
+    ) -> Estimator:
+        """Return the object that finds this gradient during one run."""
 
     def check(self, settings: TrainingOptions) -> None:  # noqa: B027
         """Raise a ValueError for settings that it cannot follow."""
@@ -77,40 +84,40 @@ class Gradient(ABC):
     def without_shots(
         self, plan: Plan, network: Network, pairs: Pairs, step: int
     ) -> tuple[float, np.ndarray]:
-        """The exact cost, and the gradient by the weights that endless shots would give."""
+        """Return the exact cost, and the gradient by the weights that endless shots would give."""
         architecture = network.architecture
         value, by_values = plan.cost.engine(architecture, pairs).value_and_gradient(network)
         free = architecture.parametrisation.free_weights(architecture.trained(plan.settings.frozen))
         return value, gradient_by_weights(network, by_values) * free
 
     def points(self, directions: int) -> int:
-        """Shifted points in a step."""
+        """Count the shifted points in a step."""
         return 2 * directions
 
     def shifted_steps(self, time_steps: int) -> int:
-        """How many times it takes those points for a sequence: once, if they move all of it."""
+        """Return how many times a sequence needs those points: once, if they move all of it."""
         return 1
 
     def optimiser(self, tuning: Tuning, momentum: float | None) -> str:
-        """The default one."""
+        """Name the default optimiser."""
         return "cooled"
 
     def usual_step_size(self, tuning: Tuning, larger: float) -> float:
-        """`larger` is how many times the directions of 2-2 the network has, and at least 1."""
+        """Return the default ε, for a network with `larger` (1 or more) times 2-2's directions."""
         return tuning.turn * self.step_size
 
     def span(self, step_size: float, tuning: Tuning) -> float:
-        """A component is the difference between two points' costs, over this."""
+        """Return what the difference between two points' costs is divided by, for a component."""
         return 2 * step_size
 
     def usual_rate(self, tuning: Tuning, optimisers: float) -> float:
-        """The learning rate on a small network, given the optimiser's own."""
+        """Return the learning rate on a small network, given the optimiser's own."""
         return self.pace * optimisers
 
     def slower(self, size: Size) -> float:
-        """What its own noise divides the rate by."""
+        """Return what the learning rate is divided by, for this gradient's own noise."""
         return 1
 
     def rate(self, method: Method) -> float:
-        """What the optimiser multiplies this gradient by."""
+        """Return what the optimiser multiplies this gradient by."""
         return method.learning_rate or 0.0

@@ -32,7 +32,7 @@ class Backprop(Gradient):
         if settings.backend != "exact":
             raise ValueError(
                 f"The backprop gradient needs the exact backend (--backend exact), "
-                f"not {settings.backend}."
+                f"not {settings.backend}: it reads each layer's state, which counts do not show."
             )
         if settings.shots != "auto":
             raise ValueError("The backprop gradient is exact, and takes no shots.")
@@ -52,6 +52,8 @@ class Backprop(Gradient):
 
 @dataclass
 class Passes(Estimator):
+    """Computes exact gradients during a run, with one forward and one backward pass a step."""
+
     plan: Plan
     coordinates: Coordinates
     pairs: Pairs

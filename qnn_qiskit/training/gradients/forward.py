@@ -31,9 +31,11 @@ class Forward(FiniteDifference):
     def shifts(self, plan: Plan, coordinates: Coordinates, step: int) -> list[Group]:
         return units(plan, coordinates)
 
-    def slopes(self, plan: Plan, step: int, here: Means, there: Means) -> tuple[np.ndarray, float]:
-        noises = there.variances + here.variances.mean() / len(here.variances)
-        return there.values - here.values.mean(), noises.sum()
+    def differences(
+        self, plan: Plan, step: int, unshifted: Means, shifted: Means
+    ) -> tuple[np.ndarray, float]:
+        noises = shifted.variances + unshifted.variances.mean() / len(unshifted.variances)
+        return shifted.values - unshifted.values.mean(), noises.sum()
 
 
 CHOICE = Forward()

@@ -1,8 +1,8 @@
-"""The shift rule: along a Pauli direction the cost is a sinusoid, so its slope is exactly the
-difference between the points a quarter period to either side.
+"""The shift rule: along a Pauli direction the cost is a sinusoid, so its derivative is exactly
+the difference between the points a quarter period to either side.
 
 In a sequence the network runs at every time step, and the cost is a sinusoid only along one step's
-direction. So each step is shifted apart, and the slopes are added.
+direction. So each step is shifted apart, and the derivatives are added.
 """
 
 from dataclasses import replace
@@ -44,9 +44,11 @@ class Shift(FiniteDifference):
         points = super().points_at(plan, coordinates, position, step)
         return replace(points, time_steps=plan.measurement.time_steps)
 
-    def slopes(self, plan: Plan, step: int, here: Means, there: Means) -> tuple[np.ndarray, float]:
-        slopes, noise = super().slopes(plan, step, here, there)
-        return slopes.reshape(plan.measurement.time_steps, -1).sum(axis=0), noise
+    def differences(
+        self, plan: Plan, step: int, unshifted: Means, shifted: Means
+    ) -> tuple[np.ndarray, float]:
+        differences, noise = super().differences(plan, step, unshifted, shifted)
+        return differences.reshape(plan.measurement.time_steps, -1).sum(axis=0), noise
 
 
 CHOICE = Shift()

@@ -36,9 +36,11 @@ class Spsa(FiniteDifference):
     def shifts(self, plan: Plan, coordinates: Coordinates, step: int) -> list[Group]:
         return [dict(enumerate(coordinates.split(both_ways(_signs(plan, step)))))]
 
-    def slopes(self, plan: Plan, step: int, here: Means, there: Means) -> tuple[np.ndarray, float]:
-        slopes, noise = super().slopes(plan, step, here, there)
-        return slopes @ _signs(plan, step) / VECTORS, noise * plan.directions / VECTORS**2
+    def differences(
+        self, plan: Plan, step: int, unshifted: Means, shifted: Means
+    ) -> tuple[np.ndarray, float]:
+        differences, noise = super().differences(plan, step, unshifted, shifted)
+        return differences @ _signs(plan, step) / VECTORS, noise * plan.directions / VECTORS**2
 
 
 def _signs(plan: Plan, step: int) -> np.ndarray:

@@ -21,6 +21,8 @@ _MOST_SLOWER = 4
 
 
 class Feedback(NamedTuple):
+    """What a step measured, signed and scaled so that every optimiser maximises."""
+
     #: The gradient, or for a cost that is lowered, its negative.
     gradient: np.ndarray
     #: The cost, from 0 at its worst to 1 at its best.
@@ -30,21 +32,24 @@ class Feedback(NamedTuple):
 
 
 class FirstOrder(Optimiser):
+    """An optimiser that moves by each step's gradient. A subclass need only define `move`."""
+
     #: Which of an ansatz's tuned learning rates it takes.
     tuned_as = "ascent"
     momentum = 0.6
     #: A multiple of the gradient's default steps.
     slowness = 2
-    #: Whether its steps shrink by themselves near the top.
+    #: Whether its steps shrink by themselves near the optimum.
     steady = False
 
     @abstractmethod
     def move(
         self, feedback: Feedback, rate: float, momentum: float, memory: Memory, step: int
-    ) -> tuple[np.ndarray, Memory]: ...
+    ) -> tuple[np.ndarray, Memory]:
+        """Return the step to take, in the gradient's coordinates, and the new memory."""
 
     def usual_rate(self, gradient: Gradient, size: Size) -> tuple[float, float]:
-        """The rate for a small network, and what this one must divide it by."""
+        """Return the learning rate for a small network, and what this one must divide it by."""
         rate = gradient.usual_rate(size.tuning, size.tuning.rates[self.tuned_as]) / size.span
         return rate * size.gain, max(
             size.stiffness(self.steady or gradient.steady), gradient.slower(size)

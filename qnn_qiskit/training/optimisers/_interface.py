@@ -13,6 +13,8 @@ from qnn_qiskit.training.state import Memory, State
 
 
 class Step(NamedTuple):
+    """What one step measured, the parameters that it moved to, and the optimiser's new memory."""
+
     #: At the position that the step began from.
     measured: Measured
     position: Position
@@ -20,6 +22,8 @@ class Step(NamedTuple):
 
 
 class Defaults(NamedTuple):
+    """What an optimiser takes where the settings leave it open."""
+
     learning_rate: float | None
     momentum: float | None
     steps: int
@@ -36,14 +40,15 @@ class Optimiser(ABC):
     even_shots = False
 
     @abstractmethod
-    def defaults(self, gradient: Gradient, size: Size) -> Defaults: ...
+    def defaults(self, gradient: Gradient, size: Size) -> Defaults:
+        """Return the defaults for this gradient, on a network of this size."""
 
     @abstractmethod
     def begin(self, estimator: Estimator) -> Callable[[State, int], Step]:
-        """A run's step, which measures one batch with the given shots, and moves."""
+        """Return the function that takes a run's steps: it measures one batch, and moves."""
 
     def closing(self, estimator: Estimator, state: State) -> Position:
-        """The trained network, once the steps have ended."""
+        """Return the trained network's parameters, once the steps have ended."""
         return state.position
 
     def check(self, settings: TrainingOptions) -> None:  # noqa: B027

@@ -119,7 +119,7 @@ class _Fit:
         points, matrices = self._design(state.position, step)
         batch = Batch(points, self.plan.rows(step), shots, step_label(step))
         cost, scores, spending = self.estimator.measure(batch)
-        memory |= {f"{step}/{index}": place for index, place in enumerate(state.position)}
+        memory |= {f"{step}/{index}": value for index, value in enumerate(state.position)}
         memory |= {f"{step}/means-{n}": pooled(self.plan.measurement, scores, n) for n in self.runs}
         self._add((points, matrices), memory)
         return Step(Measured(cost, spending), self._top(points.network, step), memory)
