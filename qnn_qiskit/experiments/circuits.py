@@ -1,11 +1,13 @@
 """An experiment's circuit, in the form that was asked for."""
 
 from qiskit import QuantumCircuit
+from qiskit.circuit import ParameterVector
 
 from qnn_qiskit.backends.compiled import built
 from qnn_qiskit.backends.devices.device import Device
 from qnn_qiskit.backends.fake.sampler import fake_backend
 from qnn_qiskit.circuits.builder import TermCircuit, layers_circuit, network_circuit
+from qnn_qiskit.circuits.layers import angle_count, check_compilable
 from qnn_qiskit.errors import InputError, notice
 from qnn_qiskit.experiments.experiment import Experiment
 from qnn_qiskit.experiments.runs import read_task
@@ -25,8 +27,15 @@ def circuit_of(
     architecture = network.architecture
     device = Device(fake_backend(experiment.device_name)) if experiment.device_name else None
     if network_only:
-        if device or unbound:
-            raise InputError("--network-only gives a bound circuit for no device in particular.")
+        if device:
+            raise InputError(
+                "--network-only gives a circuit for no device in particular, since transpiling "
+                "would move its inputs and outputs to other qubits. Leave out --backend."
+            )
+        if unbound and not boxes:
+            check_compilable(architecture)
+            angles = ParameterVector("angle", angle_count(architecture))
+            return layers_circuit(architecture, iter(angles))
         return layers_circuit(architecture, None) if boxes else network_circuit(network)
     experiment, pairs, _ = read_task(experiment, architecture, takes_shots=False)
     pairs.check_fit(architecture)

@@ -241,8 +241,8 @@ def _is_text(cell: str) -> bool:
     unsigned = cell.upper().lstrip("+- ")
     is_term = not unsigned or _WORD_CELL.fullmatch(unsigned) or _PLAIN_SUM.fullmatch(cell)
     # A row with another separator than the rest is one cell, which must not pass for a header.
-    is_term = is_term or _string_and_coefficient([part for part in _cells_of_line(cell) if part])
-    return is_name(cell) and not (is_term or cell.startswith("#"))
+    is_row = _string_and_coefficient([part for part in _cells_of_line(cell) if part])
+    return is_name(cell) and not (is_term or is_row or cell.startswith("#"))
 
 
 def _is_header(cells: list[str]) -> bool:

@@ -258,7 +258,7 @@ class Network:
             path: The file to write. One that exists is replaced.
 
         Raises:
-            InputError: If the file cannot be written.
+            OSError: If the file cannot be written.
 
         Example:
             >>> from qnn_qiskit import Network

@@ -36,7 +36,7 @@ def test_editors_and_help_show_every_option(name):
     fields = {key: Settings.model_fields[key] for key in keys if key != "depth_scaling"}
     written = set(get_args(function.__annotations__["options"])[0].__annotations__)
     spellings = {theirs for theirs, ours in SPELLINGS.items() if ours in fields}
-    assert written == (set(fields) | spellings) - own, "update training/keywords.py"
+    assert written == (set(fields) | spellings) - own, "update api/signatures.py"
 
     shown = inspect.signature(function).parameters
     text = " ".join(pydoc.render_doc(function, renderer=pydoc.plaintext).split())

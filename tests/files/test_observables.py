@@ -154,7 +154,6 @@ def test_the_header_decides_what_a_column_is(save, text):
         ("pauli,re,im\nZZ,1,1", "real, finite"),
         ("[Z0 Z1] -0.5\n[X0] -1", "line 1"),
         ("ZZ -0.5 0j", "line 1"),
-        ("0.5*ZZ\nXI -1", "line 1"),
         ("0.5 [Z0 Z1] +\n", "cut short"),
         ("0.5 [Z0 Z1] +\n-1 [X", "cut short"),
         ("0.5 * Z(0) + 0.14\n28 * Z(1)", "line 2.*join it"),
@@ -239,3 +238,20 @@ def test_a_matrix_in_single_precision_is_that_matrix_with_no_further_terms():
     sparse = SparsePauliOp(["ZYI", "XIZ", "IIZ", "ZII", "III"], [0.1, -0.7, 0.3, 1 / 3, 0.9])
     found = Pairs.from_observable(sparse.to_matrix().astype(np.complex64), "0").targets.terms
     assert found == pytest.approx(dict(sparse.to_list()), abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0.5*ZY\nXI -1\nII 0.25",
+        "-XI\nZY,0.5\nII,0.25",
+        "ZY;0,5\nXI,-1\n0.25\tII",
+        "ZY\t0.5\nXI,-1,\nII,(0.25+0j)",
+        "pauli,coefficient\nZY,0.5\n0.25*II - XI",
+        "a,b\n0.5 ZY - XI + 0.25 II",
+        ",pauli,coeff\n0,ZY,0.5\n1;XI;-1\n2,0.25*II",
+    ],
+)
+def test_each_line_may_have_a_form_and_a_separator_of_its_own(tmp_path, text):
+    (tmp_path / "h.txt").write_text(text)
+    assert terms(str(tmp_path / "h.txt")) == TERMS

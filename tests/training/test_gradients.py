@@ -9,7 +9,7 @@ from qnn_qiskit.backends.exact import ExactBackend
 from qnn_qiskit.costs import COSTS
 from qnn_qiskit.gates.generators import exp_i
 from qnn_qiskit.training.coordinates import coordinates_for
-from qnn_qiskit.training.plan import Plan
+from qnn_qiskit.training.planning import gradient_of, make_plan
 from qnn_qiskit.training.settings import Settings
 from tests import making, plain
 from tests.measuring import cost_and_derivatives, exact_cost
@@ -21,9 +21,9 @@ ENDLESS = 10**14
 def differences(network, pairs, backend="exact", **options):
     settings = Settings(backend=backend, **{"seed": 1, "cost": "fidelity"} | options)
     measurement = COSTS[settings.cost].planned(network.architecture, pairs, "swap")
-    plan = Plan(network.architecture, len(pairs), settings, measurement)
+    plan = make_plan(network.architecture, len(pairs), settings, measurement)
     opened = open_backend(settings, network.architecture, pairs, measurement)
-    return plan.gradient.estimator(plan, plan.coordinates(), opened, pairs)
+    return gradient_of(plan).estimator(plan, plan.coordinates(), opened, pairs)
 
 
 def numerical_gradient(coordinates, network, pairs, cost="fidelity"):

@@ -17,8 +17,7 @@ from qnn_qiskit.api.gradient import measured_by_weights
 from qnn_qiskit.backends.choice import open_backend
 from qnn_qiskit.data.states import States
 from qnn_qiskit.simulation.light_cones import LightCones
-from qnn_qiskit.training.plan import Plan
-from qnn_qiskit.training.planning import with_cost
+from qnn_qiskit.training.planning import gradient_of, make_plan, with_cost
 from qnn_qiskit.training.settings import Settings
 from tests.making_wide import chain, evaluate, ising_pairs, local_layer, products
 from tests.measuring import exact_means
@@ -32,7 +31,7 @@ def local(width, ansatz="canonical", start=Network.random, **options):
 
 def plan_of(network, pairs, **options):
     shape = network.architecture
-    return Plan(shape, len(pairs), *with_cost(Settings.parse(options), True, shape, pairs))
+    return make_plan(shape, len(pairs), *with_cost(Settings.parse(options), True, shape, pairs))
 
 
 def pooling():
@@ -90,7 +89,7 @@ def test_points_that_change_many_perceptrons_of_a_cone_are_simulated_whole():
     network, pairs = local(9), ising_pairs(9, 2)
     plan = plan_of(network, pairs, gradient="spsa", seed=1, **INVERSION)
     coordinates = plan.coordinates()
-    points = plan.gradient.points_at(plan, coordinates, coordinates.position(network), 0)
+    points = gradient_of(plan).points_at(plan, coordinates, coordinates.position(network), 0)
     [term] = plan.measurement.terms
     expected = [evaluate(each, pairs).value for each in points.networks()]
     np.testing.assert_allclose(
@@ -154,7 +153,7 @@ def test_the_plan_never_simulates_the_pairs(monkeypatch):
     for method in ("values", "total_and_gradient", "at_points"):
         monkeypatch.setattr(LightCones, method, lambda *_: 1 / 0)
     plan = plan_of(network, pairs, **INVERSION)
-    assert plan.shifts < plan.directions
+    assert plan.shift_groups.count < plan.directions
 
 
 @pytest.mark.parametrize("ansatz", ["general", "compact", "canonical"])
