@@ -11,8 +11,8 @@ from tests.command import qnn, qnn_json
 def test_backends_counts_the_qubits_of_the_cost_that_is_named(monkeypatch):
     one_device = {"kingston": sampler.fakes()["kingston"]}
     monkeypatch.setattr(sampler, "fakes", lambda: one_device)
-    # Four qubits hold both layers. The swap test has a control beside the output and the target.
-    for flags, qubits in [("", 5), ("--fidelity inversion", 4)]:
+    # Four qubits hold both layers. The swap test adds two for the target, and a control.
+    for flags, qubits in [("", 7), ("--fidelity inversion", 4)]:
         [device] = qnn_json(f"backends --fake --widths 2,2 {flags}")["backends"]
         assert device["qubits_needed"] == qubits
     wide = "--widths 12,12 --connections local --cost local --fidelity inversion"
