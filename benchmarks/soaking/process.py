@@ -23,7 +23,7 @@ _CONTEXT = multiprocessing.get_context("forkserver")
 _CONTEXT.set_forkserver_preload([__name__])
 # What every command would otherwise load for itself.
 PassManagerStagePluginManager()
-for _name in ("backends.ibm.sampler", "backends.ibm.status", "experiments.running"):
+for _name in ("backends.ibm.sampler", "backends.ibm.status", "experiments.runs"):
     import_module(f"qnn_qiskit.{_name}")
 
 

@@ -268,21 +268,23 @@ def test_a_users_own_sampler_gives_local_measurements(runner):
 
 
 @pytest.mark.parametrize(
-    ("way", "noise", "shots"),
+    ("way", "aer_draws", "noise", "shots"),
     [
-        (Way.MPS, {}, 20_000),
-        (Way.MPS, {"coherent_error": 0.3, "readout_error": 0.1}, 20_000),
-        (Way.MPS_AS_WRITTEN, {"depolarising": 0.1, "readout_error": 0.1}, 150),
-        (Way.STATEVECTOR, {"readout_error": 0.1}, 20_000),
+        (Way.MPS, True, {"coherent_error": 0.3, "readout_error": 0.1}, 5000),
+        (Way.STATEVECTOR, True, {"readout_error": 0.1}, 5000),
+        (Way.MPS, False, {}, 20_000),
+        (Way.MPS, False, {"coherent_error": 0.3, "readout_error": 0.1}, 20_000),
+        (Way.MPS_AS_WRITTEN, True, {"depolarising": 0.1, "readout_error": 0.1}, 150),
+        (Way.STATEVECTOR, False, {"readout_error": 0.1}, 20_000),
     ],
 )
-def test_aers_shots_have_the_joint_probabilities_of_its_density_matrix(way, noise, shots):
+def test_aers_shots_have_the_joint_probabilities_of_its_density_matrix(
+    way, aer_draws, noise, shots
+):
     network = Network.pass_through([3] * 3, ansatz="canonical", connections="local", seed=1)
     pub, backend, *_ = opened(as_wide(network, True), ising_pairs(3, 1), "local", **noise)
     pub = replace(pub, by_point=pub.by_point[[0, 2, 0]])
-    outcomes = backend.sampler.counts(
-        pub, way, shots, np.random.default_rng(1), aer_draws=way == Way.MPS_AS_WRITTEN
-    )
+    outcomes = backend.sampler.counts(pub, way, shots, np.random.default_rng(1), aer_draws)
     counts = np.array([np.bincount(each @ [1, 2, 4], minlength=8) for each in outcomes])
     expected = shots * backend.sampler.probabilities(pub, Way.DENSITY_MATRIX)
     assert 1e-3 < chi2.sf(((counts - expected) ** 2 / expected).sum(), 3 * 7) < 1 - 1e-3

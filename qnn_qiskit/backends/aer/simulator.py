@@ -75,6 +75,8 @@ class Aer:
         if method == MPS:
             # Aer's guess at the memory is too high by many powers of ten. We bound the bonds.
             options["max_memory_mb"] = -1
+            # The default copies the whole state for each shot, and is a hundred times as slow.
+            options["mps_sample_measure_algorithm"] = "mps_probabilities"
         if method in ("unitary", "superop"):
             # Threads that share one small operator only wait for each other, worst when busy.
             options["max_parallel_threads"] = len(circuits)

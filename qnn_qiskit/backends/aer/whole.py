@@ -12,7 +12,7 @@ import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit_aer.library import SaveProbabilities
 
-from qnn_qiskit.backends.aer.simulator import COPIED_GATES_A_RUN, Aer, distinct
+from qnn_qiskit.backends.aer.simulator import COPIED_GATES_A_RUN, MPS, Aer, distinct
 from qnn_qiskit.backends.pub import Pub
 
 #: Aer seeds shot s of binding b with seed + 2113 b + s, so where it simulates every shot on its
@@ -39,8 +39,12 @@ class Form:
         if self.measured is None:
             return self.circuit
         circuit = self.circuit.copy()
-        circuit.add_register(register := ClassicalRegister(len(self.measured)))
-        circuit.measure(self.measured, register)
+        measured = list(self.measured)
+        if self.method == MPS:
+            # Aer's quick way to sample such a state applies only if every qubit is measured.
+            measured += sorted(set(range(circuit.num_qubits)).difference(measured))
+        circuit.add_register(register := ClassicalRegister(len(measured)))
+        circuit.measure(measured, register)
         return circuit
 
     @cached_property
@@ -105,8 +109,8 @@ def _dealt(
     pub: Pub, seen: list[tuple[str, int]], bindings: int, rng: np.random.Generator
 ) -> np.ndarray:
     """Share the shots that Aer saw out among equal bindings, as their counts."""
-    size = -(-pub.circuit.num_clbits // 8)
-    packed = b"".join(int(outcome, 16).to_bytes(size, "little") for outcome, _ in seen)
+    size, mask = -(-pub.circuit.num_clbits // 8), 2**pub.circuit.num_clbits - 1
+    packed = b"".join((int(outcome, 16) & mask).to_bytes(size, "little") for outcome, _ in seen)
     bits = np.unpackbits(np.frombuffer(packed, np.uint8), bitorder="little").reshape(len(seen), -1)
     kinds = np.repeat(np.arange(len(seen)), [count for _, count in seen])
     return pub.counts_of(

@@ -167,8 +167,19 @@ def test_aer_applies_every_gate_at_every_angle_but_little_twice(gradient, monkey
 
     monkeypatch.setattr(Aer, "run", watched)
     sampler.sample([pub], 1000, "step", Rates())
-    assert bound == set(pub.values(range(len(pub))).ravel().tolist())
-    assert sum(fixed.values()) == pub.circuit.count_ops()["cx"]
+    # Gates that can no longer reach a measured qubit, such as those before a reset, are left out.
+    needed, observed = set(), []
+    for item in reversed(pub.circuit.data):
+        if item.name == "reset":
+            needed.difference_update(item.qubits)
+        elif item.name == "measure" or not needed.isdisjoint(item.qubits):
+            needed.update(item.qubits)
+            observed.append(item)
+    assert len(observed) > 0.9 * len(pub.circuit)
+    used = {angle for item in observed for angle in item.params}
+    columns = [parameter in used for parameter in pub.circuit.parameters]
+    assert bound == set(pub.values(range(len(pub)))[:, columns].ravel().tolist())
+    assert sum(fixed.values()) == sum(item.name == "cx" for item in observed)
     # One circuit's gates for the current network, and for each 5 points, whatever the pairs.
     assert sum(applied) < 1.2 * 21 * len(pub.circuit)
 

@@ -96,9 +96,11 @@ def test_aer_draws_every_shot_of_a_reported_cost(command, case, runs):
         assert result.computed_by == {"final": ["aer-shots"]}
     counts = aers_counts(runs, qubits)
     assert sum(count for _, count in counts) == shots
-    # The inversion test passes on zeros: of each clbit where those are tested one by one.
+    # The inversion test passes on zeros. Any higher clbits read qubits that the test discards.
     if clbits := {"wide": 13, "recurrent": 4}.get(case):
-        passed = sum(count * (1 - outcome.bit_count() / clbits) for outcome, count in counts)
+        passed = sum(
+            count * (1 - (outcome % 2**clbits).bit_count() / clbits) for outcome, count in counts
+        )
     else:
         passed = sum(count for outcome, count in counts if outcome == 0)
     assert value == pytest.approx(passed / shots, abs=1e-12)

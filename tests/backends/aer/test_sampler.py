@@ -109,7 +109,9 @@ def coin_counts(bindings, shots, seed, label, literal):
     circuit.reset(0)
     circuit.ry(Parameter("p"), 0)
     circuit.measure(0, 0)
-    pub = Pub(circuit, np.full((bindings // 2, 1), np.pi / 2), np.zeros((2, 1)))
+    # Whole turns keep the bindings apart, since equal ones would run as one.
+    turns = 2 * np.pi * np.arange(0, bindings, 2)[:, None]
+    pub = Pub(circuit, np.pi / 2 + turns, np.array([[0], [2 * np.pi]]))
     sampler = AerSampler(BackendOptions(seed=seed, literal=literal))
     return sampler.sample([pub], shots, label, Rates()).counts[0][:, 1]
 
