@@ -44,7 +44,7 @@ def test_a_frozen_layer_takes_no_shots():
 def test_the_gradient_by_frozen_weights_is_zero(name, shots):
     network = NETWORKS[name]
     expected = cost_and_gradient(network, PAIRS)[1]
-    count = network.architecture.weights.sizes[0]
+    count = network.architecture.parametrisation.sizes[0]
     found = cost_and_gradient(network, PAIRS, shots=shots, seed=1, frozen=[0])[1]
     assert not found[:count].any()
     assert found[count:] == pytest.approx(expected[count:], abs=5 / 10**3.5)
