@@ -7,7 +7,7 @@ import numpy as np
 from qiskit.quantum_info import DensityMatrix, Operator, partial_trace, state_fidelity
 from scipy.linalg import expm
 
-REFERENCES = sorted((Path(__file__).parent / "data" / "backprop").glob("*.json"))
+REFERENCES = sorted((Path(__file__).parent / "fixtures" / "backprop").glob("*.json"))
 
 
 def read_reference(path):

@@ -10,7 +10,7 @@ from qnn_qiskit import Network, Pairs, train
 from qnn_qiskit.experiments import sweeps
 from tests.command import qnn, qnn_json
 
-STORED = Path(__file__).parent / "data" / "format-1"
+STORED = Path(__file__).parent / "fixtures" / "format-1"
 
 
 def enter(name, tmp_path, monkeypatch):

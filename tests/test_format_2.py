@@ -18,7 +18,7 @@ from qiskit.circuit import ParameterVector
 from qnn_qiskit import Network, Pairs, cost_and_gradient, evaluate, train
 from tests.command import qnn_json
 
-STORED = Path(__file__).parent / "data" / "format-2"
+STORED = Path(__file__).parent / "fixtures" / "format-2"
 RUNS = [
     *("ascent", "ascent-qutrits", "adam", "adam-labels", "momentum-shared", "momentum-graph"),
     *("cooled", "cooled-own-layers", "cooled-mixed", "auto-shots-on-aer"),

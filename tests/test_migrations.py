@@ -9,7 +9,7 @@ from qnn_qiskit import InputError, migrations
 from qnn_qiskit.experiments.loader import bundled, load
 from qnn_qiskit.storage.folder import SETTINGS_FILE, RunFolder
 
-DATA = Path(__file__).parent / "data"
+DATA = Path(__file__).parent / "fixtures"
 OLD_SETTINGS = sorted(DATA.glob(f"format-[12]/**/{SETTINGS_FILE}"))
 
 

@@ -1,6 +1,6 @@
 """The interface of commit c2179c1 is still there. Later releases may add to it, and lose nothing.
 
-`tests/data/released/make.py` took the snapshot. Only public names and the command line are used.
+`tests/fixtures/released/make.py` took the snapshot. Only public names and the command line are used.
 """
 
 import inspect
@@ -14,7 +14,7 @@ from qiskit.circuit.library import real_amplitudes
 import qnn_qiskit
 from tests.command import qnn, qnn_json
 
-RELEASED = json.loads((Path(__file__).parent / "data/released/interface.json").read_text())
+RELEASED = json.loads((Path(__file__).parent / "fixtures/released/interface.json").read_text())
 
 SMALL = "--widths 1,1 --ansatz canonical --pairs 2 --test-pairs 2 --backend exact"
 #: They run in this order, in one folder.

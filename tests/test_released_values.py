@@ -1,6 +1,6 @@
 """Exact values equal those of commit c2179c1, to 1e-9. Only public names are used.
 
-`tests/data/released/make.py` ran these same cases on that commit. A case that is changed or added
+`tests/fixtures/released/make.py` ran these same cases on that commit. A case that is changed or added
 must get its numbers from there too, and never from the code under test.
 """
 
@@ -16,7 +16,7 @@ from qiskit.circuit import ParameterVector
 from qnn_qiskit import Network, Pairs, cost_and_gradient, evaluate, train
 from tests.command import qnn_json
 
-STORED = Path(__file__).parent / "data" / "released" / "values.json"
+STORED = Path(__file__).parent / "fixtures" / "released" / "values.json"
 
 
 def digest(array):

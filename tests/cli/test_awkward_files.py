@@ -1,4 +1,4 @@
-"""Whole commands on the files in tests/data/faults, and on text that must stay text."""
+"""Whole commands on the files in tests/fixtures/faults, and on text that must stay text."""
 
 import csv
 import os
@@ -23,7 +23,7 @@ from qnn_qiskit.files.stored import write_csv
 from qnn_qiskit.files.target_files import read_unitary
 from tests.command import qnn, qnn_json, start
 
-FAULTS = Path(__file__).parents[1] / "data" / "faults"
+FAULTS = Path(__file__).parents[1] / "fixtures" / "faults"
 
 
 @pytest.fixture(autouse=True)

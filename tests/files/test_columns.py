@@ -14,7 +14,7 @@ from qnn_qiskit.files.state_files import read_sequences, read_states
 from qnn_qiskit.files.target_files import read_labels
 from tests.command import qnn_json
 
-FAULTS = Path(__file__).parents[1] / "data/faults"
+FAULTS = Path(__file__).parents[1] / "fixtures/faults"
 GRAPH = "evaluate --backend exact --widths 2,1 --inputs 00,01,10,11 --targets + --graph"
 
 

@@ -1,4 +1,4 @@
-"""Files from other tools. tests/data/README.md says which the tools themselves wrote."""
+"""Files from other tools. tests/fixtures/README.md says which the tools themselves wrote."""
 
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from qnn_qiskit.errors import InputError
 from qnn_qiskit.files.state_files import read_states
 from qnn_qiskit.files.target_files import read_channel, read_unitary
 
-EXPORTS = Path(__file__).parents[1] / "data" / "exports"
+EXPORTS = Path(__file__).parents[1] / "fixtures" / "exports"
 STATES = np.array([[0.6, 0.8j], [1, 0], [0.28, -0.96j]])
 # How many of those states a file holds, if not all.
 FEWER = {"pandas_no_header": 2, "pandas_one_no_header": 1, "pandas_series": 1}

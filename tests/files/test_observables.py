@@ -12,7 +12,7 @@ from qnn_qiskit.files.observables import is_inline, read_observable
 from tests import plain
 from tests.command import qnn, qnn_json
 
-DATA = Path(__file__).parents[1] / "data"
+DATA = Path(__file__).parents[1] / "fixtures"
 EVALUATE = "evaluate --backend exact --widths 1,2 --observable"
 TERMS = {"ZY": 0.5, "XI": -1, "II": 0.25}
 OPERATOR = SparsePauliOp.from_list(TERMS.items())

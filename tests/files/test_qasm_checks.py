@@ -14,7 +14,7 @@ from qnn_qiskit.files.state_files import read_states
 from qnn_qiskit.network.formula import Formula
 from tests.command import qnn, qnn_json
 
-FAULTS = Path(__file__).parents[1] / "data/faults"
+FAULTS = Path(__file__).parents[1] / "fixtures/faults"
 EVALUATE = "evaluate --backend exact --widths 1,1"
 OPENING = 'OPENQASM 3.0;\ninclude "stdgates.inc";\nqubit[1] q;\n'
 

@@ -17,7 +17,7 @@ from tests.command import contents, qnn, qnn_json, start, wait_until
 
 NETWORK = Network.random([1, 1], seed=1)
 PAIRS = making.unitary_task(1, 4)[0]
-STORED = Path(__file__).parents[1] / "data" / "format-1"
+STORED = Path(__file__).parents[1] / "fixtures" / "format-1"
 
 
 @pytest.fixture
