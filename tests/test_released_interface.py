@@ -1,6 +1,7 @@
 """The interface of commit c2179c1 is still there. Later releases may add to it, and lose nothing.
 
-`tests/fixtures/released/make.py` took the snapshot. Only public names and the command line are used.
+`tests/fixtures/released/make.py` took the snapshot. Only public names and the command line are
+used.
 """
 
 import inspect

@@ -1,7 +1,7 @@
 """Exact values equal those of commit c2179c1, to 1e-9. Only public names are used.
 
-`tests/fixtures/released/make.py` ran these same cases on that commit. A case that is changed or added
-must get its numbers from there too, and never from the code under test.
+`tests/fixtures/released/make.py` ran these same cases on that commit. A case that is changed or
+added must get its numbers from there too, and never from the code under test.
 """
 
 import json
