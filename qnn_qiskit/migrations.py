@@ -9,7 +9,7 @@ Every file that the package writes, and every experiment file, carries a format 
    The learning rate follows from the starting network's values, and not from how it was made.
    For an observable it follows from the coefficients, and not from the extreme eigenvalues.
    Directions that share a weight have one entry in an optimiser's memory. A checkpoint records
-   what computed the counts.
+   what computed the counts. A journal keeps the circuits of earlier releases beside today's.
 
 There are two kinds of migration. Stored content is rewritten into today's form as it is loaded.
 And a command that resumes an old run is read as that run's release read it, because defaults decide
@@ -19,6 +19,8 @@ a run's settings and its folder's name. Both are plain functions on dicts, which
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from qnn_qiskit.errors import InputError
 
@@ -80,10 +82,47 @@ def _checkpoint_1_to_2(content: Content) -> Content:
     return {"tests": [None] * len(content["history"])} | content
 
 
+def _journal_1_to_2(content: Content) -> Content:
+    """Give each job its forecast, which was kept only with its intent."""
+    for batch in content["batches"].values():
+        for intent in batch["intents"]:
+            intent["jobs"] = [{"forecast": intent["seconds"]} | job for job in intent["jobs"]]
+    return content
+
+
+def _journal_2_to_3(content: Content) -> Content:
+    """Name each pinned circuit's file, and blank its outline.
+
+    No circuit of today matches a blank outline, so the run pins today's circuits and keeps the old
+    ones only for the batches that it has begun.
+    """
+    for name, pinned in content["circuits"].items():
+        pinned |= {"outline": "", "file": f"circuits/{name}.qpy"}
+    return content
+
+
+def circuit_metadata(metadata: Content) -> Content:
+    """Return a stored circuit's metadata in today's form. Version 2 called measurements sites."""
+    return {"measurements" if key == "sites" else key: value for key, value in metadata.items()}
+
+
+def stored_counts(counts: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Return a job's stored counts as `[binding, *shape]`.
+
+    Version 2 listed every shot of some circuits with only one local measurement, as
+    `[..., shot, 1]`, where today's counts are a histogram.
+    """
+    if counts.ndim == 1 + len(shape):
+        return counts
+    return np.apply_along_axis(np.bincount, -1, counts[..., 0], minlength=shape[-1])
+
+
 #: For a kind of file and a version, the step to the next version. Other kinds have not changed.
 _STEPS: dict[tuple[str, int], Callable[[Content], Content]] = {
     ("settings", 1): _settings_1_to_2,
     ("settings", 2): _settings_2_to_3,
+    ("journal", 1): _journal_1_to_2,
+    ("journal", 2): _journal_2_to_3,
     ("checkpoint", 1): _checkpoint_1_to_2,
     ("checkpoint", 2): _checkpoint_2_to_3,
 }

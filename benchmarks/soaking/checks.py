@@ -15,16 +15,24 @@ def check(user: User) -> tuple[list[str], Counter[str]]:
     problems = [*user.problems, *ibm.violations]
     counts.update(runs=1, jobs=len(ibm.jobs))
     counts["QPU seconds"] += ibm.billed
-    counts["jobs ended at their caps"] += sum(j.reason_code == 1305 for j in ibm.jobs.values())
-    if user.summary is None or not user.status:
+    counts["jobs ended at their caps"] += sum(map(_was_capped, ibm.jobs.values()))
+    if (user.summary is None and not user.untrained) or not user.status:
         return [*problems, f"did not finish: {user.said[-400:]}"], counts
     known = {job["id"]: job for job in user.status["submitted"]}
     problems += _jobs(user)
     if lost := [id for id, job in ibm.jobs.items() if id not in known and not job.deleted]:
         return [*problems, f"lost {lost}"], counts
-    counts["runs with no final measurement"] += user.summary.get("measured_cost", 0) is None
+    summary = user.summary or {}
+    counts["runs with no final measurement"] += summary.get("measured_cost", 0) is None
+    counts["runs that said they could afford no step"] += user.untrained
+    if summary.get("steps") == 0:
+        problems.append("finished with an untrained network")
     problems += [*_reports(user, known), *_budgets(user, known)]
     return list(dict.fromkeys(problems)), counts
+
+
+def _was_capped(job: Job) -> bool:
+    return job.reason_code in (1304, 1305)
 
 
 def _duplicates(ibm: StandIn) -> list[Job]:
@@ -51,6 +59,14 @@ def _jobs(user: User) -> Iterator[str]:
             yield f"ran {tag} twice"
         if not (user.folder / f"run/counts/{tag}.npz").exists() and tag not in given_up:
             yield f"lost the result of {tag}"
+    capped: dict[str, Job] = {}
+    for job in ibm.jobs.values():
+        earlier = capped.get(tag := job.body["tags"][1])
+        # A duplicate was sent before the earlier job was known to be capped.
+        if earlier and not earlier.hidden and job.body["cost"] <= earlier.body["cost"]:
+            yield f"submitted {tag} again with no higher cap"
+        if _was_capped(job):
+            capped[tag] = job
     if still_open := [job.id for job in ibm.jobs.values() if job.open]:
         yield f"left {still_open} open"
 
@@ -62,9 +78,9 @@ def _reports(user: User, known: dict[str, Any]) -> Iterator[str]:
     unread = sum(known[job.id]["forecast"] for job in gone)
     truth = (len(ran + gone), sum(job.shots for job in ran + gone))
     reports = {"status": user.status}
-    if "has not billed" not in user.said:
+    if user.summary and "has not billed" not in user.said:
         reports["summary"] = user.summary
-    user.counts["summaries that said a bill was missing"] += "summary" not in reports
+    user.counts["summaries that said a bill was missing"] += "has not billed" in user.said
     for name, report in reports.items():
         excess = report["qpu_seconds"] - user.ibm.billed
         if (report["jobs"], report["shots"]) != truth or not -0.01 < excess < unread + 0.01:

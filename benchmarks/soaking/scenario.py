@@ -33,6 +33,8 @@ _FAULTS: dict[str, tuple[list[Any], int]] = {
     "metrics": ([Refusal(429), Refusal(500), "kill"], 5),
     "cancel": ([Refusal(429), "kill"], 1),
 }
+# The status, the code, and the share of the cap that is billed.
+_WAYS_TO_END_AT_A_CAP = [("Cancelled", 1305, 1.0), ("Cancelled", 1305, 0.5), ("Failed", 1304, 0.5)]
 
 
 def random_scenario(seed: int) -> Scenario:
@@ -67,4 +69,11 @@ def random_scenario(seed: int) -> Scenario:
     # At 64 shots, one of its steps would not fit the smaller budgets of shots.
     if "--shots auto" in line and rng.random() < 0.5:
         line += " --optimiser fitted"
+    ibm["capped"] = rng.choice(_WAYS_TO_END_AT_A_CAP)
+    if rng.random() < 0.2:
+        ibm["quota"] = rng.randint(4, 20)
+    if rng.random() < 0.2:
+        runs = faults.setdefault("run", [None] * _FAULTS["run"][1])
+        runs[rng.randrange(2)] = rng.choice(["dead readout", "dead readout", "little quota"])
+    line += rng.choice(["", "", "", "", " --twirling", " --rep-delay 20e-6"])
     return Scenario(line, ibm, faults, kill_delay)

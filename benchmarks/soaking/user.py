@@ -25,6 +25,8 @@ class User:
         self.counts, self.problems = Counter[str](), []
         self.summary: dict[str, Any] | None = None
         self.status: dict[str, Any] = {}
+        #: Whether the run ended by saying that its limits have no room for a first step.
+        self.untrained = False
         #: What the last command printed to standard error.
         self.said = ""
         #: After each command, the budget last agreed to and the jobs that IBM then had.
@@ -48,12 +50,16 @@ class User:
             elif "Traceback" in self.said or (code not in (0, 1) and "API key" not in self.said):
                 self.problems.append(f"crashed: {self.said[-600:]}")
                 break
+            elif "start another with a larger budget" in self.said and self.ibm.quota == 1e6:
+                self.untrained = True
+                break
             elif code:
                 self.counts["stops"] += 1
                 error = self.said.rpartition("Error: ")[2]
                 # An empty result is fetched again for free, so it is not paid for again.
                 extra = " --resubmit" if "--resubmit" in error and "empty" not in error else ""
                 self.ibm.broken, self.ibm.quota, self.ibm.state = False, 1e6, "active"
+                self.ibm.dead_readouts = ()
             else:
                 self._let_the_queue_run()
         self.ibm.faults, self.ibm.jobs_late, self.ibm.minutes_late = {}, 0, 0
@@ -88,6 +94,10 @@ class User:
                 time.sleep(1.1 * process.CALL_SECONDS)
             case "break":
                 ibm.broken = True
+            case "dead readout":
+                ibm.dead_readouts = range(7)
+            case "little quota":
+                ibm.quota = ibm.billed + 10
             case "maintenance":
                 ibm.state = "maintenance"
             case "dearer":

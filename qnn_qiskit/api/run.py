@@ -156,6 +156,8 @@ class Run:
                 )
             memory = migrations.fitting_memory(start.state.memory, self.coordinates.count)
             start = replace(start, state=replace(start.state, memory=memory))
+            # A resumed run's circuits may be those of a later release.
+            start = replace(start, size=backend.size, chip=backend.chip)
             # A callback's stop ends the first round. The second closes the run, as a resume would.
             while not start.finished:
                 start = self._follow(

@@ -4,11 +4,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from qiskit import QuantumCircuit
 from qiskit.primitives import BaseSamplerV2
 from qiskit.providers import BackendV2
 
 from qnn_qiskit.backends.backend import Backend, CircuitSize
 from qnn_qiskit.backends.circuit_backend import CircuitBackend
+from qnn_qiskit.backends.compiled import built
 from qnn_qiskit.backends.custom.inspection import is_opaque, noise_of
 from qnn_qiskit.backends.exact import ExactBackend
 from qnn_qiskit.backends.options import BackendOptions
@@ -67,6 +69,11 @@ def open_backend(
         flat = [circuit.counts for of_term in circuits for circuit in of_term]
         return CircuitSize(max(c.qubits for c in flat), max(c.two_qubit_gates for c in flat))
 
+    def largest(resets: bool) -> QuantumCircuit:
+        circuits = measurement.circuits(architecture, pairs, resets).values()
+        flat = (circuit for of_term in circuits for circuit in of_term)
+        return built(max(flat, key=lambda c: c.counts.two_qubit_gates), measurement.by_cones)
+
     if options.kind == "exact":
         engine = COSTS[measurement.name].engine(architecture, pairs)
         return ExactBackend(engine, measurement.terms, options.seed, size(True))
@@ -80,7 +87,9 @@ def open_backend(
     if options.fidelity == "inversion" and pairs.targets.circuits:
         notice("The inversion test runs the inverse of the target's circuit.")
     custom = None if isinstance(custom, str) else custom
-    sampler = _open_sampler(options, custom, folder, lambda resets: size(resets).qubits or 0)
+    sampler = _open_sampler(
+        options, custom, folder, lambda resets: size(resets).qubits or 0, largest
+    )
     try:
         resets = sampler.has_reset
         if not resets and size(False) != size(True):
@@ -95,7 +104,11 @@ def open_backend(
 
 
 def _open_sampler(
-    options: BackendOptions, custom: Any, folder: Path | None, qubits: Callable[[bool], int]
+    options: BackendOptions,
+    custom: Any,
+    folder: Path | None,
+    qubits: Callable[[bool], int],
+    largest: Callable[[bool], QuantumCircuit],
 ) -> Sampler:
     """Import and open the sampler. `qubits` counts those needed, with resets or without."""
     if options.kind == "aer":
@@ -111,7 +124,7 @@ def _open_sampler(
             raise InputError("A run on IBM needs a folder for its journal. Pass out=.")
         from qnn_qiskit.backends.ibm.sampler import IbmSampler
 
-        return IbmSampler(options, folder, qubits, custom)
+        return IbmSampler(options, folder, qubits, largest, custom)
     if custom is None:
         raise InputError(f"{options.backend} was a Qiskit object. Pass it again, from Python.")
     from qnn_qiskit.backends.custom.sampler import OwnSampler

@@ -77,7 +77,7 @@ class BackendOptions(Options):
     """Which backend runs the circuits, with what noise, and within what budget."""
 
     backend: str = Field(
-        "aer", description="aer, exact, fake:NAME, ibm (least busy that fits) or ibm:NAME."
+        "aer", description="aer, exact, fake:NAME, ibm (chosen by signal and queue) or ibm:NAME."
     )
     fidelity: Fidelity = Field("swap", description="The circuit that measures the fidelity.")
     seed: int | None = Field(None, ge=0, description="Seeds every random choice.")

@@ -13,6 +13,17 @@ MAX_SHOTS_A_JOB = 10_000_000
 MAX_SECONDS_A_JOB = 3 * 3600
 FREE_PLAN_SECONDS = 600
 
+#: Twirling spreads a binding's shots over at most this many random circuits.
+MOST_RANDOMISATIONS = 16
+
+
+def randomisations(shots: int) -> int:
+    """Return how many random circuits twirling makes of a binding with these shots.
+
+    It is a divisor of the shots, since IBM's client would otherwise round them up.
+    """
+    return max(count for count in range(1, MOST_RANDOMISATIONS + 1) if shots % count == 0)
+
 
 @dataclass(frozen=True)
 class Spending:
@@ -58,6 +69,10 @@ class BudgetSpent(RunStopped):
         self.spent = spent
 
 
+class PlanAgain(Exception):
+    """The backend has found spending that the batch was planned without. Nothing was measured."""
+
+
 @dataclass(frozen=True)
 class Rates:
     """How a backend bills and splits work. The defaults hold where no device is named."""
@@ -69,17 +84,25 @@ class Rates:
     seconds_a_binding: float = 0.0
     #: Whether each job is rounded up, as on IBM's bills.
     whole_seconds: bool = False
+    #: Whether each binding runs as several random circuits, which each take `seconds_a_binding`.
+    twirled: bool = False
+
+    def circuits_a_binding(self, shots: int) -> int:
+        return randomisations(shots) if self.twirled else 1
+
+    def _binding_seconds(self, shots: int) -> float:
+        return self.seconds_a_binding * self.circuits_a_binding(shots) + shots * self.seconds_a_shot
 
     def bindings_a_job(self, shots: int) -> int:
         """Return how many bindings of this many shots fit in one job."""
         most = min(self.max_bindings_a_job, MAX_SHOTS_A_JOB // shots)
-        if binding_seconds := self.seconds_a_binding + shots * self.seconds_a_shot:
+        if binding_seconds := self._binding_seconds(shots):
             most = min(most, int((MAX_SECONDS_A_JOB - self.seconds_a_job) / binding_seconds))
         return max(1, most)
 
     def job(self, bindings: int, shots: int) -> Spending:
         """Return what one job spends."""
-        binding_seconds = self.seconds_a_binding + shots * self.seconds_a_shot
+        binding_seconds = self._binding_seconds(shots)
         seconds = round(self.seconds_a_job + bindings * binding_seconds, 9)
         return Spending(
             bindings * shots, 1, float(math.ceil(seconds)) if self.whole_seconds else seconds

@@ -62,11 +62,6 @@ def is_standard(operation: Operation) -> bool:
     return is_plain and CircuitInstruction(operation).is_standard_gate()
 
 
-def may_be_rebuilt(name: str) -> bool:
-    """Tell whether a gate of this name, or its inverse, may be a user's gate that was renamed."""
-    return name.startswith((_PREFIX, "unitary"))
-
-
 def _module(operation: Operation) -> str:
     # A singleton's own class belongs to no module.
     return getattr(operation, "base_class", type(operation)).__module__

@@ -52,7 +52,7 @@ def read_stored(path: Path, kind: str) -> dict[str, Any]:
     check_version(path, version)
     try:
         return migrate(kind, stored, int(version))
-    except (KeyError, TypeError, IndexError):
+    except (AttributeError, KeyError, TypeError, IndexError):
         raise InputError(f"{path} is damaged.") from None
 
 

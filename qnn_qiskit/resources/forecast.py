@@ -12,6 +12,7 @@ from qnn_qiskit.api.signatures import TrainKeywords, showing_options, with_backe
 from qnn_qiskit.backends.choice import open_backend
 from qnn_qiskit.backends.circuit_backend import CircuitBackend
 from qnn_qiskit.backends.devices.device import USUAL_REPETITION_DELAY
+from qnn_qiskit.backends.devices.job_size import check_repetition_delay, twirling_notice
 from qnn_qiskit.backends.pub import Pub
 from qnn_qiskit.backends.spending import FREE_PLAN_SECONDS, SECONDS_A_SHOT, Rates
 from qnn_qiskit.circuits.builder import GateCounts
@@ -170,6 +171,8 @@ def forecast(
     shot = GateCounts(*map(max, zip(*counts, strict=True)))
     most, least = plan.course(), plan.course(growth=1.0)
     seconds, copies = most.spending.qpu_seconds, plan.tiles * plan.measurement.time_steps
+    if settings.twirling and (warning := twirling_notice(most.bindings, most.spending.shots)):
+        notice(warning)
     counted = Forecast(
         perceptrons=len(architecture.perceptrons),
         parameters=architecture.parametrisation.count,
@@ -242,9 +245,11 @@ def _on_device(plan: Plan, pairs: Pairs | int, custom: Any) -> tuple[Plan, bool,
     Return the plan at its rates, whether it has resets, and the forecast's fields that it decides.
     """
     settings, architecture = plan.settings, plan.architecture
+    check_repetition_delay(settings)
     if settings.rep_delay:
         seconds = SECONDS_A_SHOT - USUAL_REPETITION_DELAY + settings.rep_delay
         plan = replace(plan, rates=Rates(round(seconds, 9)))
+    plan = replace(plan, rates=replace(plan.rates, twirled=settings.twirling))
     if not settings.device_name:
         return plan, True, {}
     try:
@@ -268,6 +273,7 @@ def _on_device(plan: Plan, pairs: Pairs | int, custom: Any) -> tuple[Plan, bool,
             worst = min(backend.descriptions, key=lambda description: description.signal)
             facts = backend.size._asdict() | {
                 "device": plan.settings.device_name,
+                "resets": max(description.resets for description in backend.descriptions),
                 "depth": worst.depth,
                 "duration_seconds": worst.duration,
                 "signal_loss": 1 - worst.signal,

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import astuple, replace
 
 from qnn_qiskit.backends.backend import Backend
-from qnn_qiskit.backends.spending import BudgetSpent
+from qnn_qiskit.backends.spending import BudgetSpent, PlanAgain
 from qnn_qiskit.errors import notice
 from qnn_qiskit.training.coordinates import Position
 from qnn_qiskit.training.gradients._interface import Estimator, Measured
@@ -37,6 +37,8 @@ def steps(
             break
         try:
             step = take_step(state, shots)
+        except PlanAgain:
+            continue
         except BudgetSpent as reason:
             notice(str(reason))
             state = replace(state, stopped="budget")

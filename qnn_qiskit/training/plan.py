@@ -55,6 +55,7 @@ class Course(NamedTuple):
 
     steps: int
     spending: Spending
+    #: With twirling, each of a binding's random circuits counts.
     bindings: int
     #: For each term, its circuit's shots over the run.
     shots: dict[Term, int]
@@ -194,13 +195,14 @@ class Plan:
         if not self.takes_shots:
             return Course(self.max_steps, Spending(), 0, {})
         steps, shots_a_binding, spent, wanted = 0, 0, Spending(), float(self.shots.first)
-        bindings = self.final_spending.shots // self.final[1]
+        circuits_a_binding = self.rates.circuits_a_binding
+        bindings = self.final_spending.shots // self.final[1] * circuits_a_binding(self.final[1])
         while steps < self.max_steps and (shots := self.affordable(wanted, spent)):
             one_step, following = self.step_spending(shots), self.grown(wanted, growth)
             left = self.max_steps - steps
             times = self._equal_steps(one_step, spent, left) if following == wanted else 1
             steps, shots_a_binding = steps + times, shots_a_binding + times * shots
-            bindings += times * one_step.shots // shots
+            bindings += times * one_step.shots // shots * circuits_a_binding(shots)
             spent, wanted = spent + one_step * times, following
         by_term = {
             term: shots_a_binding * self._step_bindings[term] + self.final[1] * last

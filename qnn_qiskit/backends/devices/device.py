@@ -9,7 +9,11 @@ from qiskit.circuit import CircuitInstruction
 from qiskit.providers import BackendV2
 from qiskit.transpiler import TranspilerError, generate_preset_pass_manager
 
-from qnn_qiskit.backends.devices.job_size import most_bindings
+from qnn_qiskit.backends.devices.job_size import (
+    INITIALISATION_SECONDS,
+    most_bindings,
+    repetition_delay,
+)
 from qnn_qiskit.backends.devices.line import Load, along_a_line, best_line, loads
 from qnn_qiskit.backends.options import BackendOptions
 from qnn_qiskit.backends.pub import Pub, is_wide
@@ -38,6 +42,7 @@ class Description:
     duration: float
     #: The probability that no gate and no measurement has an error.
     signal: float
+    resets: int
 
 
 class Device:
@@ -50,7 +55,7 @@ class Device:
         self._delay = _repetition_delay(backend, self._options.rep_delay)
         self._lines: dict[tuple[Load, ...], tuple[int, ...]] = {}
 
-    def compile(self, circuit: QuantumCircuit) -> QuantumCircuit:
+    def compile(self, circuit: QuantumCircuit, most_tries: int | None = None) -> QuantumCircuit:
         """Transpile a circuit for this device.
 
         A wide network's circuit is laid on a line of qubits if it has that form. Otherwise the
@@ -66,7 +71,7 @@ class Device:
             )
         if is_wide(circuit) and (rewritten := along_a_line(circuit, self.has_reset)):
             return self._on_a_line(*rewritten)
-        tries = min(MOST_TRIES, max(2, _GATES_OVER_ALL_TRIES // len(circuit)))
+        tries = min(most_tries or MOST_TRIES, max(2, _GATES_OVER_ALL_TRIES // len(circuit)))
         # Level 3 searches for minutes among the layouts of many parts that no gate joins.
         level = 2 if is_wide(circuit) and circuit.num_connected_components() > 1 else 3
         try:
@@ -127,7 +132,12 @@ class Device:
             two_qubit_gates += len(qubits) == 2
         duration = max(busy_until.values())
         return Description(
-            tuple(sorted(busy_until)), two_qubit_gates, circuit.depth(), duration, signal
+            tuple(sorted(busy_until)),
+            two_qubit_gates,
+            circuit.depth(),
+            duration,
+            signal,
+            circuit.count_ops().get("reset", 0),
         )
 
     def rates(self, circuits: Sequence[QuantumCircuit]) -> Rates:
@@ -135,7 +145,8 @@ class Device:
         most = min(most_bindings(circuit, self._backend, self._options) for circuit in circuits)
         duration = max(self.describe(circuit).duration for circuit in circuits)
         # Whole nanoseconds, so that a forecast's product equals a run's sum.
-        return Rates(round(self._delay + duration, 9), most, whole_seconds=True)
+        seconds = round(self._delay + INITIALISATION_SECONDS + duration, 9)
+        return Rates(seconds, most, whole_seconds=True, twirled=self._options.twirling)
 
     def _on_a_line(self, circuit: QuantumCircuit, order: list[int]) -> QuantumCircuit:
         """Transpile the result of `along_a_line` for the best line of physical qubits."""
@@ -189,7 +200,11 @@ def _repetition_delay(backend: BackendV2, wanted: float | None) -> float:
             f"A repetition delay below the usual {usual * 1e6:,.0f} microseconds prepares |0⟩ less "
             "well on hardware. Fake devices do not show this."
         )
-    return wanted
+    if (delay := repetition_delay(wanted)) != wanted:
+        notice(
+            f"The repetition delay is raised to hardware's least, {delay * 1e6:.0f} microseconds."
+        )
+    return delay
 
 
 def physical(circuit: QuantumCircuit) -> Iterator[tuple[CircuitInstruction, tuple[int, ...]]]:

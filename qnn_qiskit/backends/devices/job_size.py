@@ -1,4 +1,7 @@
-"""How many bindings fit in one of IBM's jobs, counted on the circuit that its client sends."""
+"""What one of IBM's jobs can hold, and what twirling and the repetition delay do to it.
+
+The bindings that fit are counted on the circuit that IBM's client sends.
+"""
 
 from collections import Counter
 from typing import Any
@@ -8,6 +11,8 @@ from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2
 
 from qnn_qiskit.backends.options import BackendOptions
+from qnn_qiskit.backends.spending import MOST_RANDOMISATIONS, SECONDS_A_SHOT, randomisations
+from qnn_qiskit.errors import InputError
 
 # IBM's limits for one job, and what counts against them.
 MAX_PAYLOAD_BYTES = 50_000_000
@@ -18,16 +23,49 @@ _INSTRUCTIONS = {"barrier": 0, "rz": 1, "delay": 1, "sx": 2, "x": 2, "measure": 
 _OTHER_INSTRUCTIONS = 5
 _INITIALISATION_INSTRUCTIONS = 50
 
-#: Twirling spreads a binding's shots over at most this many random circuits.
-MOST_RANDOMISATIONS = 16
+#: In seconds. A device's configuration may allow less, but such jobs have hung and been billed.
+LEAST_REPETITION_DELAY = 20e-6
+#: What a shot takes besides its circuit and the repetition delay, as measured on Heron devices.
+INITIALISATION_SECONDS = 9e-6
+# The most that one more circuit has been seen to add to a job. IBM publishes no figure.
+_MOST_SECONDS_A_CIRCUIT = 0.003
+
+
+def repetition_delay(wanted: float) -> float:
+    """Return the seconds between two shots that a job is sent with, for those that are wanted."""
+    return max(wanted, LEAST_REPETITION_DELAY)
+
+
+def check_repetition_delay(options: BackendOptions) -> None:
+    """Refuse to begin a run on IBM with a repetition delay that hardware does not take."""
+    if options.kind == "ibm" and options.rep_delay and options.rep_delay < LEAST_REPETITION_DELAY:
+        raise InputError(
+            f"rep_delay must be at least {LEAST_REPETITION_DELAY * 1e6:.0f} microseconds on IBM, "
+            f"got {options.rep_delay * 1e6:g}. Jobs with a shorter one have hung, and been billed."
+        )
+
+
+def twirling_notice(circuits: int, shots: int) -> str:
+    """Return a warning if twirling's circuits may take longer than their shots, or else nothing.
+
+    Args:
+        circuits: The random circuits over which twirling spreads the shots.
+        shots: Over all those circuits.
+    """
+    if not circuits or shots / circuits * SECONDS_A_SHOT >= _MOST_SECONDS_A_CIRCUIT:
+        return ""
+    return (
+        f"Twirling makes about {circuits:,} circuits of these {shots:,} shots. IBM publishes no "
+        "time for a circuit, so the forecast has none, but they could add up to "
+        f"{circuits * _MOST_SECONDS_A_CIRCUIT:,.0f} QPU seconds."
+    )
 
 
 def suppression(options: BackendOptions, shots: int) -> dict[str, Any]:
     """Return the options of IBM's Sampler that add gates: twirling and dynamical decoupling."""
     settings: dict[str, Any] = {"dynamical_decoupling": {"enable": options.dynamical_decoupling}}
     if options.twirling:
-        # A divisor, since the client would otherwise round the shots up.
-        count = max(n for n in range(1, MOST_RANDOMISATIONS + 1) if shots % n == 0)
+        count = randomisations(shots)
         settings["twirling"] = {
             "enable_gates": True,
             "enable_measure": True,

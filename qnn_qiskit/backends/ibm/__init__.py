@@ -4,7 +4,8 @@
 jobs to be submitted, and `dispatcher` sees each intent through to saved counts. They rest on these:
 
 - `journal` and `store`: what the run folder keeps, so that a run can be resumed at any point.
-- `bindings`: whether stored counts still answer the batch that a resumed run asks for.
+- `bindings`: whether stored counts still answer the batch that a resumed run asks for, even
+  on the circuits of another release.
 - `credentials` and `service`: logging in, and calling IBM's client without leaking the key.
 - `devices`: choosing a device, and following its calibration.
 - `jobs` and `modes`: submitting, tracking and reading jobs, alone or in a batch or session.

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from qnn_qiskit.backends.ibm.journal import Intent, Journal, JournalBatch
-from qnn_qiskit.backends.ibm.service import Service
+from qnn_qiskit.backends.ibm.service import CallFailed, Service
 from qnn_qiskit.backends.spending import Rates
 from qnn_qiskit.errors import RunStopped, notice
 
@@ -67,9 +67,7 @@ def latest_bills(journal: Journal) -> list[Bill]:
     bills = []
     for intent in journal.intents:
         done = [job.usage for job in intent.jobs if job.status == "DONE" and job.usage]
-        timed_out = [
-            (job.seconds(at_cap=True), job.forecast) for job in intent.jobs if job.timed_out
-        ]
+        timed_out = [(job.least_seconds, job.forecast) for job in intent.jobs if job.timed_out]
         lower_bounds = [seconds for seconds, forecast in timed_out if seconds > (forecast or 0)]
         if done or lower_bounds:
             bills.append(
@@ -82,13 +80,18 @@ def learnt_rates(journal: Journal) -> Rates:
     """Return the rates nearest to the run's first that explain its bills.
 
     A job is taken to cost a fixed time, a time for each binding and a time for each shot. The three
-    are fitted by non-negative ridge regression, with the first rates as the prior.
+    are fitted by non-negative ridge regression, with the first rates of the pinned circuits as the
+    prior. With twirling, the time for a binding is that for each of its random circuits.
     """
-    first, bills = journal.rates, latest_bills(journal)
+    first, bills = journal.later_rates or journal.rates, latest_bills(journal)
     if all(-1 <= bill.excess_over(first) <= 0 for bill in bills):
         return first
     sizes = np.array(
-        [(1, bill.bindings, bill.bindings * bill.shots) for bill in bills], dtype=float
+        [
+            (1, bill.bindings * first.circuits_a_binding(bill.shots), bill.bindings * bill.shots)
+            for bill in bills
+        ],
+        dtype=float,
     )
     typical = sizes.mean(axis=0)
     seconds = np.array([bill.seconds for bill in bills]) - _ROUNDING_SECONDS
@@ -133,6 +136,14 @@ class Quota:
 
         left = 0 if usage.get("usage_limit_reached") else left_of("limit")
         return cls(left, left_of("allocation"), not in_seconds)
+
+
+def seconds_in_quota(service: Service, instance: str) -> float | None:
+    """Return the QPU seconds up to an instance's limit, or None if it has none or IBM is silent."""
+    try:
+        return Quota.of(service, instance).left
+    except CallFailed:
+        return None
 
 
 def check_quota(quota: Quota, batch: JournalBatch, intent: Intent) -> None:

@@ -1,10 +1,24 @@
-"""Checking that stored counts still answer a batch whose angles a resumed run computed again."""
+"""Checking that stored counts still answer the batch that a resumed run asks for.
+
+The run computes its angles again, perhaps on another machine, and perhaps for the circuits of a
+later release. So the stored batch is rebuilt as it was submitted, and compared by what it measures.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.transpiler import Target
 
-from qnn_qiskit.backends.devices.tiles import apart
+from qnn_qiskit.backends.compiled import Compiled
+from qnn_qiskit.backends.devices.device import physical
+from qnn_qiskit.backends.devices.tiles import apart, moved, side_by_side
+from qnn_qiskit.backends.ibm.journal import Journal, PinnedCircuit
+from qnn_qiskit.backends.ibm.store import Store
+from qnn_qiskit.backends.mitigation import calibration_pub
 from qnn_qiskit.backends.pub import Pub, is_wide
 from qnn_qiskit.errors import InputError, notice
+from qnn_qiskit.gates.gate import is_free
 from qnn_qiskit.gates.sequence import GateSequence
 from qnn_qiskit.simulation.compiled import CircuitSimulator
 
@@ -12,29 +26,94 @@ _ANGLE_TOLERANCE = 1e-9
 _PROBABILITY_TOLERANCE = 1e-7
 
 
-def equivalent(first: Pub, second: Pub) -> bool:
-    """Return whether two pubs of one circuit give the same noiseless probabilities.
+def retired_pubs(store: Store, journal: Journal, label: str, target: Target) -> list[Pub]:
+    """Return the pubs of a batch on retired circuits, as they were submitted."""
+    batch, circuits = journal.batches[label], {}
+    pins = journal.retired[batch.generation]
+    for name in batch.circuits:
+        if name in pins:
+            circuits[name] = _as_submitted(store.circuit(pins[name]), name, pins[name], target)
+        else:
+            # A readout calibration is not pinned. It follows from the circuit that it is named for.
+            calibrated = circuits[name.removesuffix("-calibration")]
+            circuits[name] = calibration_pub(calibrated, batch.shots).circuit
+    return store.pubs(label, [circuits[name] for name in batch.circuits])
 
-    Angles alone cannot tell: a unitary has many decompositions, and a change in its last bit gives
-    a wholly different one. So where the angles differ, the circuit is simulated. If it is too large
-    for that, the answer is False.
+
+def _as_submitted(
+    transpiled: QuantumCircuit, name: str, pinned: PinnedCircuit, target: Target
+) -> QuantumCircuit:
+    """Return a stored circuit with plain parameters, and with its tiles side by side."""
+    circuit = Compiled.of(transpiled, list(transpiled.parameters)).circuit
+    if pinned.tiles:
+        circuit = side_by_side([moved(circuit, tuple(tile), target) for tile in pinned.tiles], name)
+    circuit.name, circuit.metadata = name, transpiled.metadata
+    return circuit
+
+
+def equivalent(stored: Pub, asked: Pub) -> bool:
+    """Return whether two pubs give the same noiseless probabilities, binding by binding.
+
+    Their circuits may differ. Angles alone cannot tell even for one circuit: a unitary has many
+    decompositions, and a change in its last bit gives a wholly different one. So where the gates or
+    the angles differ, the circuits are simulated. If one is too large, the answer is False.
     """
-    tables = [(first.by_point, second.by_point), (first.by_pair, second.by_pair)]
-    if any(a.shape != b.shape for a, b in tables):
+    if _sizes(stored) != _sizes(asked):
         return False
-    if all(np.allclose(a, b, rtol=0, atol=_ANGLE_TOLERANCE) for a, b in tables):
+    # Without noise all tiles give the same.
+    stored, asked = _first_tile(stored), _first_tile(asked)
+    if _same_gates(stored, asked) and _close(
+        [stored.by_point, stored.by_pair], [asked.by_point, asked.by_pair], _ANGLE_TOLERANCE
+    ):
         return True
-    notice("The angles differ from the stored ones, so their outcomes are being compared.")
-    # Without noise all tiles give the same, and a mean score depends only on the probabilities of
-    # each local measurement.
-    tile = apart(first.circuit)[0]
-    gates = GateSequence.from_circuit(tile.circuit)
-    simulator = CircuitSimulator(gates, first.measurements, by_cones=is_wide(first.circuit))
+    notice("The gates or angles differ from the stored ones, so their outcomes are being compared.")
     try:
-        expected, found = (
-            np.hstack(simulator.probabilities(pub.by_point, pub.by_pair))
-            for pub in map(tile.pub, (first, second))
-        )
+        expected, found = (_probabilities(pub, is_wide(asked.circuit)) for pub in (stored, asked))
     except InputError:
+        notice("The circuit is too large to simulate, so the outcomes cannot be compared.")
         return False
-    return np.allclose(expected, found, rtol=0, atol=_PROBABILITY_TOLERANCE)
+    return _close(expected, found, _PROBABILITY_TOLERANCE)
+
+
+def _sizes(pub: Pub) -> tuple[int, int, int, list[int]]:
+    """Return the numbers that decide the shape of a pub's counts."""
+    return len(pub.by_point), len(pub.by_pair), pub.tiles, list(map(len, pub.measurements))
+
+
+def _first_tile(pub: Pub) -> Pub:
+    return apart(pub.circuit)[0].pub(pub)
+
+
+def _same_gates(first: Pub, second: Pub) -> bool:
+    """Return whether two pubs' circuits are the same, but for the physical qubits they are on."""
+
+    def listed(circuit: QuantumCircuit) -> list[object]:
+        numbers: dict[int, int] = {}
+        column = {parameter: index for index, parameter in enumerate(circuit.parameters)}
+        return [
+            (
+                instruction.name,
+                [numbers.setdefault(qubit, len(numbers)) for qubit in qubits],
+                [circuit.find_bit(clbit).index for clbit in instruction.clbits],
+                [("column", column[a]) if is_free(a) else a for a in instruction.params],
+            )
+            for instruction, qubits in physical(circuit)
+        ]
+
+    return first.circuit is second.circuit or (
+        first.measurements == second.measurements
+        and listed(first.circuit) == listed(second.circuit)
+    )
+
+
+def _probabilities(pub: Pub, by_cones: bool) -> list[np.ndarray]:
+    """Return `[binding, outcome]` for each local measurement. A mean depends on no more."""
+    simulator = CircuitSimulator(GateSequence.from_circuit(pub.circuit), pub.measurements, by_cones)
+    return simulator.probabilities(pub.by_point, pub.by_pair)
+
+
+def _close(first: Sequence[np.ndarray], second: Sequence[np.ndarray], tolerance: float) -> bool:
+    return all(
+        a.shape == b.shape and np.allclose(a, b, rtol=0, atol=tolerance)
+        for a, b in zip(first, second, strict=True)
+    )

@@ -1,8 +1,8 @@
 """Agreeing on a budget with the user, and holding a run to it whatever IBM bills and however late.
 
-Every job has a cap in QPU seconds, at which IBM ends it. A job is submitted only if its forecast
+Every job has a cap in QPU seconds, near which IBM ends it. A job is submitted only if its forecast
 fits the budget even with every unbilled job at its cap. So a budget can be passed only by one job,
-and by no more than the margin between that job's forecast and its cap.
+and by about the margin between that job's forecast and its cap.
 
 An intent is the journal's record of one job to be submitted, with its retries.
 """
@@ -10,10 +10,11 @@ An intent is the journal's record of one job to be submitted, with its retries.
 import math
 import sys
 from collections.abc import Callable
+from typing import NoReturn
 
 from qnn_qiskit.backends.ibm import waits
-from qnn_qiskit.backends.ibm.billing import Quota, latest_bills, learnt_rates
-from qnn_qiskit.backends.ibm.journal import Intent, Job, Journal
+from qnn_qiskit.backends.ibm.billing import Quota, latest_bills, learnt_rates, seconds_in_quota
+from qnn_qiskit.backends.ibm.journal import Intent, Job, Journal, JournalBatch
 from qnn_qiskit.backends.ibm.service import CallFailed, Service
 from qnn_qiskit.backends.options import BackendOptions
 from qnn_qiskit.backends.spending import (
@@ -35,6 +36,10 @@ MINUTES_FOR_A_BILL = 60
 # What a budget holds beyond its forecast, for retries and for a session's idle time.
 _SPARE_SHARE, _LEAST_SPARE_SECONDS = 0.1, 10
 _IDLE_SECONDS_A_JOB = 30
+
+NO_FIRST_STEP = (
+    "There is no room for a first step and the final measurement, so nothing is trained."
+)
 
 
 def budget_for(forecast: Spending, options: BackendOptions, spent: float = 0.0) -> float:
@@ -88,13 +93,18 @@ class BudgetKeeper:
         """Return the rates and the budget with which training is to plan its next batch.
 
         Training knows only the spending that was reported to it, so the rest comes off its budget.
+        The budget also keeps within the instance's quota, which other runs may be using.
         """
         self.check_bills()
+        if self._stop_seen_by_user == "untrained":
+            self._halt("untrained", NO_FIRST_STEP)
         unreported, budget = self._assumed_spending - self.journal.reported, self.budget
         shots, seconds = budget.max_shots, budget.max_qpu_seconds
         limit = self.options.max_qpu_seconds
         projected = self._assumed_spending + self._remaining_spending()
-        if seconds and seconds != limit and projected.qpu_seconds > seconds and not self._warned:
+        # The user has been told already if the first forecast was above the budget.
+        foreseen = seconds == limit or (self.forecast or Spending()).qpu_seconds > (seconds or 0)
+        if seconds and projected.qpu_seconds > seconds and not (foreseen or self._warned):
             self._warned = True
             notice(
                 "The run is costing more than forecast. It may take fewer shots or steps, to keep "
@@ -102,6 +112,14 @@ class BudgetKeeper:
             )
         if seconds and limit:
             seconds = min(seconds, limit - self._reserve_seconds())
+        if (by_quota := self._budget_by_quota()) is not None:
+            if by_quota < min(projected.qpu_seconds, seconds or math.inf):
+                notice(
+                    "The instance's quota has less left than the run's budget. The run may take "
+                    "fewer shots or steps, to keep enough for its final measurement."
+                )
+            by_quota -= self._reserve_seconds()
+            seconds = by_quota if seconds is None else min(seconds, by_quota)
         return BatchBudget(
             learnt_rates(self.journal),
             Budget(
@@ -114,7 +132,37 @@ class BudgetKeeper:
         """Stop the run if a job cost far more than forecast, until the user agrees to go on."""
         for job in self.journal.jobs:
             if not job.acknowledged and (reason := _unexpected_bill(job)):
-                self._halt("bill", reason)
+                self._halt("bill", reason + self._advice_on_resubmitting(job))
+
+    def rules_out_retry(self, batch: JournalBatch) -> bool:
+        """Return whether a job of this batch timed out, and the limits leave no room for it."""
+        due = [intent for intent in batch.pending if intent.live is None]
+        if self.awaited_bills or not any(job.timed_out for intent in due for job in intent.wanted):
+            return False
+        self._update_forecasts(due)
+        with_batch = sum((intent.forecast for intent in due), self._assumed_spending)
+        return not self.options.budget.allows(with_batch)
+
+    def stop_untrained(self) -> NoReturn:
+        """Stop a run that could afford no step, so that its starting network passes for no result.
+
+        If only the agreed budget or the quota was in the way, the same command can go on later.
+        """
+        journal, options = self.journal, self.options
+        journal.terms = {label: t for label, t in journal.terms.items() if label in journal.batches}
+        limited = options.max_shots or (
+            options.max_qpu_seconds and options.max_qpu_seconds == self.budget.max_qpu_seconds
+        )
+        if not (limited or any(batch.over_budget for batch in journal.batches.values())):
+            self._stop_seen_by_user = None
+            self._halt("untrained", NO_FIRST_STEP)
+        self.save()
+        spent = journal.spent
+        raise RunStopped(
+            f"{NO_FIRST_STEP} {spent.shots:,} shots and {spent.qpu_seconds:,.0f} QPU seconds are "
+            f"spent. {describe_quota(self.service, journal.instance, 0)} A folder keeps its "
+            "--max-qpu-seconds and --max-shots, so start another with a larger budget."
+        )
 
     def approve(self, due: list[Intent]) -> bool:
         """Return whether the first of a batch's unsubmitted intents may be submitted now.
@@ -153,6 +201,32 @@ class BudgetKeeper:
             return False
         return self.approve(due)
 
+    def _advice_on_resubmitting(self, job: Job) -> str:
+        """Return a sentence on what `--resubmit` would do for a job, if it timed out."""
+        [batch] = (
+            batch
+            for batch in self.journal.batches.values()
+            if any(job in intent.jobs for intent in batch.intents)
+        )
+        if not job.timed_out or batch.set_aside:
+            return ""
+        if self.rules_out_retry(batch):
+            return " The run's limit on spending leaves no room to submit it again."
+        return " Only --resubmit pays for it again, with a higher cap."
+
+    def _budget_by_quota(self) -> float | None:
+        """Return the QPU seconds that the run will have spent in all when the quota ends.
+
+        This is None where there is no limit. It is also None where no job at all fits, since the
+        run then has to wait for more, and need not end early.
+        """
+        left = seconds_in_quota(self.service, self.journal.instance)
+        if left is None or left < learnt_rates(self.journal).job(1, 1).qpu_seconds:
+            return None
+        # IBM may not have counted the jobs that it has not billed.
+        uncounted = sum(job.seconds() for job in self.journal.jobs if job.usage is None)
+        return self.journal.spent.qpu_seconds + left - uncounted
+
     @property
     def _worst_case_spending(self) -> Spending:
         """The spending so far, with every unbilled job at its cap."""
@@ -168,7 +242,7 @@ class BudgetKeeper:
         rates = learnt_rates(self.journal)
         for intent in intents:
             learnt = rates.job(intent.bindings, intent.shots // intent.bindings).qpu_seconds
-            too_short = [job.seconds(at_cap=True) for job in intent.jobs if job.timed_out]
+            too_short = [job.least_seconds for job in intent.jobs if job.timed_out]
             intent.seconds = max([learnt, *too_short])
 
     def _cap(self, intent: Intent) -> int:
@@ -191,14 +265,17 @@ class BudgetKeeper:
 
     def _remaining_spending(self) -> Spending:
         """Return what the run has yet to submit, at the learnt rates."""
-        intents = self.journal.intents
+        batches = self.journal.batches.values()
+        intents = [intent for batch in batches if not batch.set_aside for intent in batch.intents]
         due = [intent for intent in intents if intent.live is None]
         self._update_forecasts(due)
         rest = sum((intent.forecast for intent in due), Spending())
         later = (self.forecast or Spending()) - sum(
             (intent.forecast for intent in intents), Spending()
         )
-        if later.shots <= 0 or not intents:
+        if not intents:
+            return later
+        if later.shots <= 0:
             return rest
         jobs, bindings = max(1, later.jobs), max(intent.bindings for intent in intents)
         one_job = learnt_rates(self.journal).job(bindings, -(-later.shots // (jobs * bindings)))
@@ -208,7 +285,8 @@ class BudgetKeeper:
         """Stop the run, or if the user has come back to the same stop, ask for a new budget.
 
         Args:
-            kind: "bill", "no bill" or "budget". The journal keeps it, to know the stop again.
+            kind: "bill", "no bill", "budget" or "untrained". The journal keeps it, to know the
+                stop again.
             reason: The sentences that tell the user why.
         """
         rest = self._remaining_spending()
@@ -241,8 +319,8 @@ def _unexpected_bill(job: Job) -> str | None:
     forecast = f"against a forecast of {job.forecast:,.0f}"
     if job.timed_out:
         return (
-            f"Job {job.id} ran past its time limit, at {job.seconds(at_cap=True):,.0f} QPU seconds "
-            f"{forecast}, and has no result. Only --resubmit pays for it again, with a higher cap."
+            f"Job {job.id} ran past its time limit, at {job.least_seconds:,.0f} QPU seconds "
+            f"{forecast}, and has no result."
         )
     if job.seconds() > 1.5 * (job.forecast or 0) + 2:
         return f"Job {job.id} was billed {job.seconds():,.0f} QPU seconds, {forecast}."
@@ -270,7 +348,10 @@ def describe_quota(service: Service, instance: str, seconds: float) -> str:
         left = f"The instance has {quota.left:,.0f} {unit} left"
         if seconds <= quota.left:
             return f"{left}."
-        return f"{left}, so this may not fit. The run would stop, and can go on once there is more."
+        return (
+            f"{left}, so this may not fit. Training takes fewer shots or steps to keep enough for "
+            "its final measurement, and a job that does not fit waits until there is more."
+        )
     if quota.allocation_left is not None:
         return (
             f"The instance has no limit. {quota.allocation_left:,.0f} {unit} of its allocation "

@@ -9,6 +9,7 @@ import time
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import NoReturn
 
 from qnn_qiskit.backends.ibm import jobs, waits
 from qnn_qiskit.backends.ibm.billing import Quota, check_quota
@@ -91,6 +92,8 @@ class Dispatcher:
     def finish(self, batch: JournalBatch, pubs: Sequence[Pub]) -> None:
         """Submit and poll until every intent of the batch has its counts saved.
 
+        For a batch that is set aside, only collect the jobs that IBM already has.
+
         Raises:
             Detached: If the run is detached, and all that is left is to wait.
             BudgetSpent: If the batch would pass the budget.
@@ -100,7 +103,10 @@ class Dispatcher:
         while batch.pending:
             try:
                 self._poll(batch, pubs)
-                if due := [intent for intent in batch.pending if intent.live is None]:
+                due = [intent for intent in batch.pending if intent.live is None]
+                if batch.set_aside and len(due) == len(batch.pending):
+                    break
+                if due and not batch.set_aside:
                     pause = self._submit_next(due, batch, pubs)
                 else:
                     polls += 1
@@ -170,7 +176,7 @@ class Dispatcher:
         if not batch.pending:
             return 0
         self.reporter.show(self.journal.jobs)
-        if all(intent.live and intent.live.open for intent in batch.pending):
+        if all(intent.live.open for intent in batch.pending if intent.live):
             self._exit_if_detached(f"Submitted to {self.journal.device}.")
         return min(polls, 30) / 60
 
@@ -203,6 +209,8 @@ class Dispatcher:
     def _submit_next(self, due: list[Intent], batch: JournalBatch, pubs: Sequence[Pub]) -> float:
         """Submit the first intent that is due and return 0, or return the minutes to wait first."""
         self.budget_keeper.check_bills()
+        if self.budget_keeper.rules_out_retry(batch):
+            self._give_up(batch)
         # Every intent is checked, so that cancelling one job of a batch also holds back the others.
         for intent in due:
             self.retries.check(intent)
@@ -232,7 +240,11 @@ class Dispatcher:
             batch.over_budget = False
             return self.budget_keeper.approve(due)
         except BudgetSpent:
-            batch.over_budget = True
+            self._give_up(batch)
+
+    def _give_up(self, batch: JournalBatch) -> NoReturn:
+        """Cancel the open jobs of a batch that is over the budget, and raise BudgetSpent."""
+        batch.over_budget = True
         # A part of a batch is of no use.
         for intent in batch.pending:
             if (job := intent.live) and job.open:
@@ -242,10 +254,10 @@ class Dispatcher:
 
     def _check_device(self, intent: Intent, pubs: Sequence[Pub]) -> None:
         """Raise RunStopped if the intent's circuits cannot run under the latest calibration."""
-        device = self.calibration.current_device()
+        self.calibration.refresh()
         try:
             for index, _, _ in intent.parts:
-                device.check(pubs[index])
+                self.calibration.check(pubs[index])
         except InputError as error:
             raise RunStopped(
                 f"{error} A run keeps its circuits and qubits. Resume it after IBM's next "

@@ -14,7 +14,7 @@ import numpy as np
 from qiskit_ibm_runtime import Sampler
 from urllib3.util import Retry
 
-from qnn_qiskit.backends.devices.job_size import suppression
+from qnn_qiskit.backends.devices.job_size import repetition_delay, suppression
 from qnn_qiskit.backends.ibm.billing import seconds_of
 from qnn_qiskit.backends.ibm.journal import Intent, Job, Journal, JournalBatch
 from qnn_qiskit.backends.ibm.service import CallFailed, Service
@@ -40,7 +40,7 @@ def submit(
     """
     settings = suppression(options, shots) | {
         "environment": {"job_tags": [run, intent.tag]},
-        "execution": {"rep_delay": options.rep_delay},
+        "execution": {"rep_delay": options.rep_delay and repetition_delay(options.rep_delay)},
         "max_execution_time": intent.cap,
     }
     bound = [

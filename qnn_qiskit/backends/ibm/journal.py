@@ -19,6 +19,8 @@ JOURNAL_FILE = "journal.json"
 #: The statuses of a job that ended with no result. LOST is not IBM's: it marks a job that IBM no
 #: longer knows.
 FAILED_STATUSES = ("ERROR", "CANCELLED", "LOST")
+# What IBM's reason holds when it has ended a job at its time limit.
+_WORDS_FOR_A_CAP = ("maximum execution time", "code 1304", "code 1305")
 
 
 @dataclass
@@ -57,9 +59,17 @@ class Job:
     @property
     def timed_out(self) -> bool:
         """Whether IBM ended it for running past its cap."""
-        said = any(words in (self.error or "") for words in ("maximum execution time", "code 1305"))
+        said = any(words in (self.error or "") for words in _WORDS_FOR_A_CAP)
         at_cap = self.cap is not None and (self.usage or 0) >= self.cap
         return self.status in ("ERROR", "CANCELLED") and (said or at_cap)
+
+    @property
+    def least_seconds(self) -> float:
+        """The QPU seconds that a job which timed out needs at least.
+
+        IBM may bill such a job less than its cap, so the bill alone would understate them.
+        """
+        return max(self.seconds(at_cap=True), self.cap or 0)
 
     def seconds(self, at_cap: bool = False) -> float:
         """Return its billed QPU seconds, or until there is a bill, its forecast or its cap."""
@@ -98,11 +108,6 @@ class Intent:
     counts: str | None = None
     #: The cap of the latest submission, in QPU seconds.
     cap: int | None = None
-
-    def __post_init__(self) -> None:
-        # Format version 1 kept the forecast only here.
-        for job in self.jobs:
-            job.forecast = job.forecast or self.seconds
 
     def add(self, id: str, session: str | None) -> None:
         """Record a job that IBM has accepted for this intent."""
@@ -150,6 +155,11 @@ class JournalBatch:
     over_budget: bool = False
     #: What training was told that it spent, so that a resumed run is told the same.
     reported: Spending | None = None
+    #: Which of the run's sets of pinned circuits it runs on, counted from 0.
+    generation: int = 0
+    #: Whether its counts answer nothing that the run now asks for. Its jobs are still collected
+    #: and counted in the spending, but none is submitted.
+    set_aside: bool = False
 
     @property
     def pending(self) -> list[Intent]:
@@ -159,13 +169,15 @@ class JournalBatch:
 
 @dataclass
 class PinnedCircuit:
-    """What identifies a stored transpiled circuit, which a run keeps from start to end."""
+    """What identifies a stored transpiled circuit, which a new calibration does not change."""
 
     #: The physical qubit on which each of the circuit's qubits starts.
     layout: list[int]
     #: Checksums of the circuit before transpiling, and of the QPY file after.
     outline: str
     checksum: str
+    #: The QPY file, within the run folder.
+    file: str
     #: For each tile, where the transpiled circuit's qubits go, in the order of their numbers.
     tiles: list[list[int]] = field(default_factory=list)
 
@@ -198,7 +210,7 @@ class Journal:
     instance: str
     #: Kept as first found: a new calibration must not change the shots of a step under way.
     rates: Rates
-    #: By the name of the circuit.
+    #: Those that new batches run on, by the name of the circuit.
     circuits: dict[str, PinnedCircuit]
     #: By label, in the order in which they were asked for.
     batches: dict[str, JournalBatch] = field(default_factory=dict)
@@ -209,6 +221,10 @@ class Journal:
     halted: str | None = None
     #: The rates and the budget that each batch was planned with, by its label.
     terms: dict[str, BatchBudget] = field(default_factory=dict)
+    #: The sets of circuits that other releases pinned, oldest first, for the batches they began.
+    retired: list[dict[str, PinnedCircuit]] = field(default_factory=list)
+    #: The rates of `circuits`, if those are not the ones that the run began with.
+    later_rates: Rates | None = None
 
     @classmethod
     def load(cls, folder: Path) -> "Journal | None":
@@ -224,7 +240,12 @@ class Journal:
         try:
             stored["rates"] = Rates(**stored["rates"])
             journal = cls(**stored)
-            journal.circuits = {k: PinnedCircuit(**v) for k, v in stored["circuits"].items()}
+            *journal.retired, journal.circuits = (
+                {name: PinnedCircuit(**pinned) for name, pinned in circuits.items()}
+                for circuits in (*stored.get("retired", ()), stored["circuits"])
+            )
+            if stored.get("later_rates"):
+                journal.later_rates = Rates(**stored["later_rates"])
             journal.sessions = [SessionRecord(**session) for session in stored["sessions"]]
             journal.terms = {
                 label: BatchBudget(Rates(**rates), Budget(**budget))
@@ -243,6 +264,22 @@ class Journal:
 
     def save(self, folder: Path) -> None:
         write_stored(folder / JOURNAL_FILE, "journal", asdict(self))
+
+    def pin(self, circuits: dict[str, PinnedCircuit], rates: Rates) -> None:
+        """Retire the pinned circuits, and run new batches on these, at their rates."""
+        self.retired.append(self.circuits)
+        self.circuits, self.later_rates = circuits, rates
+        self.terms = {label: terms for label, terms in self.terms.items() if label in self.batches}
+
+    def is_retired(self, batch: JournalBatch) -> bool:
+        """Return whether a batch runs on circuits that have since been replaced."""
+        return batch.generation < len(self.retired)
+
+    def label_for(self, label: str) -> str:
+        """Return the journal's label for one of training's, passing over batches set aside."""
+        while label in self.batches and self.batches[label].set_aside:
+            label += "-again"
+        return label
 
     @property
     def intents(self) -> list[Intent]:

@@ -11,17 +11,13 @@ from zlib import error as ZlibError
 import numpy as np
 from qiskit import QuantumCircuit, qpy
 
+from qnn_qiskit import migrations
 from qnn_qiskit.backends.devices.device import physical
 from qnn_qiskit.backends.ibm.journal import PinnedCircuit
 from qnn_qiskit.backends.pub import Pub
 from qnn_qiskit.circuits.export import export
 from qnn_qiskit.errors import RunStopped
 from qnn_qiskit.files.atomic import write_atomically
-from qnn_qiskit.files.gates import may_be_rebuilt
-from qnn_qiskit.migrations import VERSION, check_version
-
-# Marks the outline of a circuit that has gates which a reader may have rebuilt.
-_REBUILT = "rebuilt-"
 
 
 class Damaged(RunStopped):
@@ -37,28 +33,32 @@ class Store:
 
     folder: Path
 
-    def save_circuit(self, source: QuantumCircuit, transpiled: QuantumCircuit) -> PinnedCircuit:
-        """Save a transpiled circuit under its source's name, and return the record of it."""
-        content = export(transpiled, "qpy")
-        self._write(f"circuits/{source.name}.qpy", content)
-        layout = transpiled.layout.initial_index_layout(filter_ancillas=True)
-        return PinnedCircuit(layout, _outline(source), _checksum(content))
+    def save_circuit(
+        self, source: QuantumCircuit, transpiled: QuantumCircuit, generation: int
+    ) -> PinnedCircuit:
+        """Save a transpiled circuit under its source's name, and return the record of it.
 
-    def circuit(self, source: QuantumCircuit, pinned: PinnedCircuit | None) -> QuantumCircuit:
-        """Return the transpiled circuit that was saved for this source.
+        Args:
+            generation: How many sets of circuits the run has pinned before, whose files must stay.
+        """
+        file = f"circuits/{source.name}{f'.{generation}' if generation else ''}.qpy"
+        content = export(transpiled, "qpy")
+        self._write(file, content)
+        layout = transpiled.layout.initial_index_layout(filter_ancillas=True)
+        return PinnedCircuit(layout, outline(source), _checksum(content), file)
+
+    def circuit(self, pinned: PinnedCircuit) -> QuantumCircuit:
+        """Return a transpiled circuit that was saved.
 
         Raises:
-            RunStopped: If the source has changed since the run began, or the file is damaged.
+            Damaged: If the file is missing or has changed.
         """
-        if pinned is None or not _outlines_match(pinned.outline, _outline(source)):
-            raise RunStopped(
-                f"The circuit {source.name} is not the one that this run began with. "
-                "Resume it with the releases named in its settings.json."
-            )
-        path = self.folder / f"circuits/{source.name}.qpy"
+        path = self.folder / pinned.file
         if not path.is_file() or _checksum(path.read_bytes()) != pinned.checksum:
             raise Damaged(path)
-        return qpy.load(io.BytesIO(path.read_bytes()))[0]
+        circuit = qpy.load(io.BytesIO(path.read_bytes()))[0]
+        circuit.metadata = migrations.circuit_metadata(circuit.metadata)
+        return circuit
 
     def save_bindings(self, label: str, pubs: Sequence[Pub]) -> None:
         """Save the angles of a batch's pubs, as two tables for each pub."""
@@ -81,7 +81,7 @@ class Store:
 
     def _save_arrays(self, name: str, arrays: Sequence[np.ndarray]) -> None:
         content = io.BytesIO()
-        np.savez_compressed(content, *arrays, version=VERSION)
+        np.savez_compressed(content, *arrays, version=migrations.VERSION)
         self._write(name, content.getvalue())
 
     def _arrays(self, name: str) -> list[np.ndarray]:
@@ -92,7 +92,7 @@ class Store:
                 arrays = [stored[f"arr_{number}"] for number in range(len(stored) - 1)]
         except (FileNotFoundError, EOFError, KeyError, ValueError, BadZipFile, ZlibError):
             raise Damaged(path) from None
-        check_version(path, version)
+        migrations.check_version(path, version)
         return arrays
 
     def _write(self, name: str, content: bytes) -> None:
@@ -100,25 +100,13 @@ class Store:
         write_atomically(self.folder / name, content)
 
 
-def _outline(circuit: QuantumCircuit) -> str:
+def outline(circuit: QuantumCircuit) -> str:
     """Return a checksum of a circuit's gates and of its parameters' names.
 
     It leaves out all numbers, whose last bits vary between machines.
     """
     gates = [(instruction.name, qubits) for instruction, qubits in physical(circuit)]
-    mark = _REBUILT * any(may_be_rebuilt(name) for name, _ in gates)
-    return mark + _checksum(
-        repr((gates, [parameter.name for parameter in circuit.parameters])).encode()
-    )
-
-
-def _outlines_match(pinned: str, outline: str) -> bool:
-    """Return whether a circuit's outline is the pinned one, or cannot be compared with it.
-
-    Format version 1 kept the names of a user's own gates, which are lost by now. The folder's
-    settings and fingerprints still hold such a circuit.
-    """
-    return pinned == outline or (outline.startswith(_REBUILT) and not pinned.startswith(_REBUILT))
+    return _checksum(repr((gates, [parameter.name for parameter in circuit.parameters])).encode())
 
 
 def _checksum(content: bytes) -> str:

@@ -176,7 +176,7 @@ def test_the_repetition_delay_sets_a_shots_time(delay):
     options = {"backend": "fake:kingston", "rep_delay": delay}
     duration = estimate_resources(network, pairs, **options).duration_seconds
     measured = evaluate(network, pairs, shots=10**6, **options)
-    assert measured.qpu_seconds == np.ceil(2 + 10**6 * (delay + duration))
+    assert measured.qpu_seconds == np.ceil(2 + 10**6 * (delay + 9e-6 + duration))
 
 
 @pytest.mark.parametrize(

@@ -79,6 +79,10 @@ class StandIn:
     #: Whether the calibration says that every gate is out of order.
     broken: bool = False
     faulty_qubits: tuple = ()
+    #: The qubits whose readout is random. As on IBM, nothing but their error says so.
+    dead_readouts: tuple = ()
+    #: A job that reaches its cap ends with this status and code, and is billed this share of it.
+    capped: tuple = ("Cancelled", 1305, 1.0)
     #: Of every device: "active", or a word such as "maintenance".
     state: str = "active"
     has_instances: bool = True
@@ -200,10 +204,13 @@ class StandIn:
             return re.sub(
                 r'(?<="gate_error", "unit": "", "value": )[^}]+', "1", snapshot(name, rest[1])
             )
-        if rest[1] == "properties" and self.faulty_qubits:
+        if rest[1] == "properties" and (self.faulty_qubits or self.dead_readouts):
             properties = json.loads(snapshot(name, rest[1]))
             for entries in (properties["qubits"][qubit] for qubit in self.faulty_qubits):
                 entries.append(entries[0] | {"name": "operational", "unit": "", "value": 0})
+            for entry in (e for qubit in self.dead_readouts for e in properties["qubits"][qubit]):
+                if entry["name"] == "readout_error":
+                    entry["value"] = 0.499
             return properties
         return snapshot(name, rest[1])
 
@@ -315,8 +322,8 @@ class StandIn:
         working = job.shots * (delay_of(job.body) + 1e-6) + bindings * self.seconds_a_binding
         seconds = 0 if status == "Cancelled" else math.ceil(self.inflation * (1.7 + working))
         if seconds > job.body.get("cost", math.inf):
-            status, seconds = "Cancelled", job.body["cost"]
-            job.reason, job.reason_code = "Ran too long", 1305
+            status, job.reason_code, share = self.capped
+            job.reason, seconds = "Ran too long", math.ceil(share * job.body["cost"])
         if seconds and (session := self.sessions.get(job.body.get("session_id"))):
             # Past its time limit, a session lets a running job finish and fails the queued ones.
             limit = session.get("max_ttl") or math.inf
@@ -360,7 +367,8 @@ def problems_of(body, program, shots, payload):
     if max(2 + shots * delay_of(body), body.get("cost", 0)) > 3 * 3600:
         yield "more than three hours"
     least, most = fake_backend(body["backend"]).configuration().rep_delay_range
-    if not least - 1e-12 <= delay_of(body) <= most + 1e-12:
+    # Whatever the range says, a job with less than 20 microseconds hangs.
+    if not max(least, 20e-6) - 1e-12 <= delay_of(body) <= most + 1e-12:
         yield "the repetition delay"
     if len(body["tags"]) > 8 or max(map(len, body["tags"])) > 86:
         yield "tags"

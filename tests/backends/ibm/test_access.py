@@ -3,6 +3,7 @@
 import io
 import json
 import logging
+import re
 import sys
 import traceback
 from pathlib import Path
@@ -12,7 +13,7 @@ import pytest
 from qiskit import QuantumCircuit
 from qiskit_ibm_runtime import QiskitRuntimeService
 
-from qnn_qiskit import InputError, Network, Pairs, RunStopped, evaluate, train
+from qnn_qiskit import InputError, Network, Pairs, RunStopped, estimate_resources, evaluate, train
 from qnn_qiskit.backends.ibm.credentials import find_credentials
 from tests import making
 from tests.backends.ibm.stand_in import CRN, TOKEN, Refusal
@@ -48,7 +49,7 @@ def test_error_suppression_keeps_the_value_and_the_shots(ibm, option):
     assert len(ibm.jobs) == 1
 
 
-def test_the_least_busy_device_that_fits_and_resets_is_chosen(ibm):
+def test_a_device_that_fits_and_resets_is_chosen(ibm):
     ibm.devices = {"armonk": 0, "miami": 1, "nairobi": 9, "lagos": 5}
     listed = {each["name"]: each for each in qnn_json("backends --widths 2,3,2")["backends"]}
     assert [listed["ibm:miami"][key] for key in ("reset", "queue", "qubits_needed", "fits")] == [
@@ -64,8 +65,46 @@ def test_the_least_busy_device_that_fits_and_resets_is_chosen(ibm):
         False,
     ]
     qnn_json(f"{EVALUATE} --yes")
-    assert ibm.jobs["job-0"].body["backend"] == "ibm_lagos"
+    assert ibm.jobs["job-0"].body["backend"] == "ibm_nairobi"
     assert "Did you mean 'ibm_lagos'" in qnn(f"{EVALUATE}2 --backend ibm:lagoss").err
+
+
+@pytest.mark.parametrize(
+    ("queues", "chosen"),
+    [
+        # Lagos misreads a sixth of its shots at best.
+        ({"lagos": 0, "nairobi": 5}, "nairobi"),
+        ({"jakarta": 0, "nairobi": 900}, "jakarta"),
+        ({"jakarta": 900, "nairobi": 0}, "nairobi"),
+    ],
+)
+def test_the_signal_is_weighed_against_the_queue_and_both_are_shown(ibm, queues, chosen):
+    ibm.devices = queues
+    said = qnn(f"{EVALUATE} --yes").err
+    assert ibm.jobs["job-0"].body["backend"] == f"ibm_{chosen}"
+    for name, queue in queues.items():
+        shown = re.search(rf"ibm_{name}: expected signal ([\d.]+), jobs in its queue {queue}", said)
+        forecast = estimate_resources(NETWORK, PAIRS, backend=f"fake:{name}")
+        assert float(shown[1]) == pytest.approx(1 - forecast.signal_loss, abs=0.05)
+
+
+def test_no_signal_is_a_reason_to_pay(ibm, monkeypatch):
+    monkeypatch.delenv("QISKIT_IBM_INSTANCE")
+    ibm.devices, ibm.paid_devices = {"lagos": 900, "jakarta": 900}, {"nairobi": 0}
+    ibm.dead_readouts = range(7)
+    assert "None of the devices that were tried" in qnn(f"{EVALUATE} --yes").err
+    ibm.dead_readouts = ()
+    qnn_json(f"{EVALUATE} --yes")
+    assert [job.instance for job in ibm.jobs.values()] == [CRN]
+
+
+def test_a_device_that_is_down_is_no_reason_to_do_without_resets(ibm):
+    ibm.devices = {"nairobi": 0, "miami": 0}
+    ibm.faults = {
+        "free status": [lambda s=s: vars(ibm).update(state=s) for s in ("maintenance", "active")]
+    }
+    assert "None of ibm_nairobi is running" in qnn(f"{EVALUATE} --widths 1,1,1,1 --yes").err
+    assert not ibm.jobs
 
 
 def test_a_circuit_with_no_angle_of_its_own_still_runs_every_binding(ibm):

@@ -151,7 +151,8 @@ def test_a_duplicate_that_is_listed_only_after_the_result_is_still_cancelled(ibm
 
 
 def test_an_exhausted_quota_stops_before_submitting(ibm):
-    ibm.quota = 4
+    # Another run takes all that is left.
+    ibm.faults = {"run": [lambda: vars(ibm).update(quota=4)]}
     run(TWO_STEPS, 1, "quota")
     assert len(ibm.jobs) == 1
     ibm.quota = 600

@@ -52,14 +52,9 @@ def test_a_black_box_whose_own_gate_it_knew_by_another_name(ibm):
     ibm.held = True
     assert run(f"{line} --detach") == {"detached": True}
     ibm.held = False
-
-    def pin(outline):
-        journal = json.loads(Path("run/journal.json").read_text())
-        journal["circuits"]["output-target-0"]["outline"] = outline
-        Path("run/journal.json").write_text(json.dumps(journal))
-
-    pin("rebuilt-another")
-    run(line, 1, "not the one that this run began with")
+    journal = json.loads(Path("run/journal.json").read_text()) | {"version": 1}
     # What the release wrote for this circuit.
-    pin("fae9a29beb782d84b6cd2a7b623fd562f618dca1220abb0830d527138f98d341")
+    outline = "fae9a29beb782d84b6cd2a7b623fd562f618dca1220abb0830d527138f98d341"
+    journal["circuits"]["output-target-0"]["outline"] = outline
+    Path("run/journal.json").write_text(json.dumps(journal))
     assert (run(line)["steps"], list(ibm.runs_by_tag().values())) == (1, [1, 1])

@@ -37,7 +37,9 @@ def toss(label="step-0", angles=ANGLES, shots=100, a_job=99, given=None, gate="r
     getattr(coin, gate)(angle, 0)
     coin.measure(0, 0)
     options = BackendOptions.parse({"backend": "ibm", "yes": True} | options)
-    with closing(IbmSampler(options, FOLDER, lambda resets: 1, given)) as sampler:
+    with closing(
+        IbmSampler(options, FOLDER, lambda resets: 1, lambda resets: coin, given)
+    ) as sampler:
         compiled = Compiled.of(sampler.compile(coin), [angle])
         rates = replace(sampler.rates([compiled.circuit]), max_bindings_a_job=a_job)
         pub = compiled.pub(np.array(angles, dtype=float)[:, None], np.zeros((1, 0)))
@@ -83,8 +85,34 @@ def test_the_device_the_circuit_and_the_split_outlast_a_new_calibration(ibm, mon
     assert toss("step-1", a_job=1)[0] == COUNTS
     sent = [(job.body["backend"], job.shots) for job in ibm.jobs.values()]
     assert sent == [("ibm_nairobi", 200), ("ibm_nairobi", 100)] * 2
-    with pytest.raises(RunStopped, match="not the one that this run began with"):
-        toss("step-2", gate="rx")
+
+
+def test_another_circuit_is_pinned_anew_and_stored_counts_serve_only_what_they_measured(ibm):
+    ibm.held = True
+    queue(angles=(1, 2))
+    ibm.held = False
+    # RX and RY give a coin the same probabilities, and RZ does not.
+    first = toss(angles=(1, 2), gate="rx")
+    assert (len(ibm.jobs), first[1]) == (1, Spending(200, 1, ibm.billed))
+    counts, spending = toss(angles=(1, 2), gate="rz")
+    assert (counts, spending) == ([[100, 0]] * 2, Spending(400, 2, ibm.billed))
+    assert (toss(angles=(1, 2), gate="rz"), len(ibm.jobs)) == ((counts, spending), 2)
+    assert len(list(FOLDER.glob("circuits/*"))) == 3
+
+
+@pytest.mark.parametrize(("gate", "shots"), [("rx", [200, 100]), ("rz", [200, 300])])
+def test_the_rest_of_a_batch_on_retired_circuits_is_submitted_only_if_it_is_of_use(
+    ibm, gate, shots
+):
+    ibm.held, ibm.faults = True, {"submit": [None, Refusal(400)]}
+    with pytest.raises(RunStopped, match="refused the job"):
+        toss(a_job=2)
+    if gate == "rz":
+        queue(gate=gate)
+    ibm.held = False
+    assert toss(gate=gate)[0] == (COUNTS if gate == "rx" else [[100, 0]] * 3)
+    assert [job.shots for job in ibm.jobs.values()] == shots
+    assert len(list(FOLDER.glob("counts/*"))) == 2
 
 
 def test_a_pinned_qubit_that_has_gone_out_of_order_stops_the_run(ibm):

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from qnn_qiskit.backends.devices import job_size
 from qnn_qiskit.backends.ibm import budget, dispatcher
 from qnn_qiskit.backends.ibm.billing import learnt_rates
 from qnn_qiskit.backends.ibm.journal import Intent, Job, Journal, JournalBatch
@@ -16,6 +17,7 @@ from qnn_qiskit.backends.ibm.sampler import IbmSampler
 from qnn_qiskit.backends.spending import Rates
 from qnn_qiskit.errors import RunStopped
 from qnn_qiskit.storage.folder import RunFolder
+from qnn_qiskit.training import plan
 from tests.backends.ibm.stand_in import CRN, Refusal
 from tests.backends.ibm.test_access import EVALUATE
 from tests.backends.ibm.test_faults import TRAIN, TWO_STEPS, check_finished, run
@@ -65,13 +67,60 @@ def test_yes_does_not_answer_for_a_bill_that_the_user_has_not_seen(ibm):
     assert len(ibm.jobs) == 1
 
 
-@pytest.mark.parametrize("inflation", [4, 10])
-def test_no_answer_raises_max_qpu_seconds(ibm, inflation):
-    ibm.inflation, line = inflation, f"{TRAIN} --max-qpu-seconds 20"
+def test_no_answer_raises_max_qpu_seconds(ibm):
+    ibm.inflation, line = 4, f"{TRAIN} --max-qpu-seconds 20"
     run(line, 1, "only within its --max-qpu-seconds of 20")
     summary = run(f"{line} --resubmit")
     assert (summary["stopped"], summary["qpu_seconds"]) == ("budget", ibm.billed)
     assert ibm.billed <= 20
+
+
+@pytest.mark.parametrize(
+    ("line", "limit"),
+    [(f"{TRAIN} --max-qpu-seconds 20", 20), ("train hardware-2-2 --yes --out run", 60)],
+)
+def test_a_first_job_that_takes_the_whole_budget_is_no_success(ibm, line, limit):
+    ibm.inflation = 10
+    stop = qnn(line).err
+    assert f"only within its --max-qpu-seconds of {limit}" in stop
+    assert "no room to submit it again" in stop and "--resubmit" not in stop
+    run(line, 1, "nothing is trained")
+    run(f"{line} --resubmit", 1, "nothing is trained")
+    assert (len(ibm.jobs), ibm.billed, Path("run/summary.json").exists()) == (1, limit, False)
+
+
+@pytest.mark.parametrize(
+    "capped", [("Failed", 1304, 0.5), ("Cancelled", 1304, 0.1), ("Cancelled", 1305, 0.1)]
+)
+def test_a_capped_job_that_is_billed_less_never_gets_the_same_cap_again(ibm, capped):
+    ibm.capped, ibm.inflation, line = capped, 10, f"{EVALUATE} --yes --json"
+    run(line, 1, "ran past its time limit")
+    assert (caps(ibm), ibm.billed < 16) == ([16], True)
+    assert run(f"{line} --resubmit")["qpu_seconds"] == ibm.billed
+    assert (caps(ibm), statuses(ibm)[1]) == ([16, 42], "Completed")
+
+
+@pytest.mark.parametrize("flags", ["--steps 9", "--max-qpu-seconds 60"])
+def test_a_budget_above_the_quota_is_cut_to_it_and_ends_with_the_final_measurement(ibm, flags):
+    ibm.quota = 10
+    summary = run(f"{TRAIN} {flags}", says="budget, retries included, is 10 QPU seconds")
+    assert (summary["steps"], summary["stopped"], ibm.billed) == (2, "budget", 9)
+    check_finished(ibm, summary)
+
+
+def test_a_quota_that_shrinks_during_a_run_still_leaves_the_final_measurement(ibm):
+    ibm.faults = {"run": [lambda: vars(ibm).update(quota=10)]}
+    summary = run(f"{TRAIN} --steps 9", says="quota has less left")
+    assert (summary["steps"], ibm.billed) == (2, 9)
+    check_finished(ibm, summary)
+
+
+def test_a_quota_with_no_room_for_a_step_is_left_alone(ibm):
+    ibm.quota = 4
+    run(TWO_STEPS, 1, "nothing is trained")
+    assert not ibm.jobs
+    ibm.quota = 600
+    check_finished(ibm, run(TWO_STEPS))
 
 
 @pytest.mark.parametrize("line", [f"{TRAIN} --steps 1", f"{EVALUATE} --yes --json"])
@@ -285,13 +334,55 @@ def test_several_duplicates_are_cancelled_at_once_even_if_one_refuses(ibm, clien
     assert statuses(ibm)[5:].count("Cancelled") >= 1
 
 
-@pytest.mark.parametrize("fault", [{"broken": True}, {"faulty_qubits": range(6)}])
+@pytest.mark.parametrize(
+    "fault", [{"broken": True}, {"faulty_qubits": range(6)}, {"dead_readouts": range(7)}]
+)
 def test_gates_that_break_during_a_run_stop_it_before_the_next_job(ibm, fault):
     ibm.faults = {"run": [lambda: vars(ibm).update(fault)]}
     run(TWO_STEPS, 1, "next calibration")
     assert len(ibm.jobs) == 1
-    ibm.broken, ibm.faulty_qubits = False, ()
+    ibm.broken, ibm.faulty_qubits, ibm.dead_readouts = False, (), ()
     check_finished(ibm, run(TWO_STEPS))
+
+
+def test_a_dead_readout_is_refused_at_the_start_and_named_after_the_last_job(ibm):
+    ibm.dead_readouts = range(7)
+    run(f"{EVALUATE} --yes", 2, "an error of 0.499")
+    assert not ibm.jobs
+    ibm.dead_readouts, ibm.faults = (), {"run": [lambda: vars(ibm).update(dead_readouts=range(7))]}
+    run(f"{EVALUATE} --yes", says="the measured cost is wrong")
+
+
+def test_twirling_with_few_shots_is_shown_in_the_forecast_and_the_question(ibm, monkeypatch):
+    monkeypatch.setattr(plan, "FINAL_SHOTS", 24)
+    flags = "--widths 1,1 --ansatz canonical --pairs 2 --steps 1 --shots 12 --twirling"
+    flags += " --gradient spsa --backend ibm:nairobi"
+    forecast = run(f"estimate {flags} --json", says="Twirling makes")
+    run(f"train {flags} --yes --out run", says=f"about {forecast['circuits']:,} circuits")
+    sent = sum(item.size() for job in ibm.jobs.values() for item in job.program.items)
+    assert forecast["circuits"] == sent == forecast["shots"]
+
+
+def test_the_forecast_counts_the_resets_that_are_submitted(ibm):
+    ibm.devices, flags = {"guadalupe": 0}, "--widths 5,5 --ansatz canonical --connections local"
+    flags += " --task ising --cost local --fidelity inversion"
+    flags += " --pairs 1 --steps 0 --backend ibm:guadalupe"
+    run(f"train {flags} --yes --out run")
+    sent = ibm.jobs["job-0"].program.items[0].circuit.count_ops()["reset"]
+    assert run(f"estimate {flags} --json")["resets"] == sent
+
+
+def test_a_repetition_delay_that_would_hang_is_never_sent(ibm, monkeypatch):
+    line = f"{TWO_STEPS} --rep-delay 10e-6"
+    run(line, 2, "at least 20 microseconds")
+    run("estimate --backend ibm --rep-delay 10e-6", 2, "at least 20 microseconds")
+    with monkeypatch.context() as patch:
+        # As a release that took it, and stopped before its first job.
+        patch.setattr(job_size, "LEAST_REPETITION_DELAY", 0)
+        ibm.faults = {"submit": [Refusal(400)]}
+        run(line, 1, "refused the job")
+    check_finished(ibm, run(line, says="raised to hardware's least"))
+    assert {job.body["params"]["options"]["rep_delay"] for job in ibm.jobs.values()} == {20e-6}
 
 
 def test_the_repetition_delay_is_sent_and_forecast(ibm):
