@@ -89,7 +89,7 @@ def test_the_commands_start(tmp_path, monkeypatch, arguments, start):
 
 @pytest.mark.parametrize("widths", [[1, 2, 1], [2, 2]])
 def test_a_network_trained_from_it_has_a_compact_form(widths, monkeypatch):
-    monkeypatch.setattr("qnn_qiskit.network.ansatze._fitting.STARTS", 3)
+    monkeypatch.setattr("qnn_qiskit.network.ansatze.compact._STARTS", 3)
     start, pairs = Network.pass_through(widths, seed=0), making.unitary_task(widths[0], 8)[0]
     network = train(start, pairs, backend="exact", gradient="backprop").network
     compact = network.to_ansatz("compact")

@@ -200,11 +200,12 @@ def test_fitted_takes_the_local_cost_of_a_narrow_network_and_no_wide_one():
 
 @pytest.mark.parametrize("ansatz", ["general", "canonical"])
 def test_fitted_keeps_shared_weights_shared_and_learns(ansatz, tmp_path):
-    network = Network.random(
-        [3, 3], ansatz=ansatz, connections="local", shared_weights=True, seed=1
-    )
-    pairs = Pairs(["000", "+++"], ["111", "111"])
-    options = INVERSION | {"optimiser": "fitted", "backend": "exact", "steps": 2, "seed": 1}
+    wiring = {"ansatz": ansatz, "connections": [[{"inputs": [0]}, {"inputs": [1]}]]}
+    network = Network.random([2, 2], shared_weights=True, seed=1, **wiring)
+    assert len(network.weights) < len(Network.random([2, 2], **wiring).weights)
+    # An X on each qubit, which two equal perceptrons can apply exactly.
+    pairs = Pairs(["00", "++", "r1"], ["11", "++", "l0"])
+    options = INVERSION | {"optimiser": "fitted", "backend": "exact", "seed": 1}
     trained = train(network, pairs, **options).network
     # Loading refuses a network whose shared perceptrons disagree.
     trained.save(tmp_path / "network.json")
