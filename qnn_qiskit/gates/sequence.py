@@ -13,7 +13,8 @@ from qiskit.circuit import CircuitInstruction, ParameterVector
 from qnn_qiskit.gates.gate import ROTATIONS, Free, Gate, Qubits, is_free
 from qnn_qiskit.gates.product import UNITARY, Product
 
-# Past this dimension, whole unitaries cost more than the shortcut for shifted angles saves.
+# The shortcut for shifted angles holds whole unitaries, and repays that only for many rows.
+_LEAST_ROWS_FOR_SHIFTS = 64
 _MOST_DIMENSION_FOR_SHIFTS = 64
 
 
@@ -146,7 +147,8 @@ class GateSequence:
         `angles` has one parameter vector in each row. The first columns are those in which the
         last qubits start in |0⟩.
         """
-        if len(angles) > 2 and angles.size and 2**self.qubits <= _MOST_DIMENSION_FOR_SHIFTS:
+        many = len(angles) >= _LEAST_ROWS_FOR_SHIFTS and angles.size
+        if many and 2**self.qubits <= _MOST_DIMENSION_FOR_SHIFTS:
             centre = np.median(angles[:5], axis=0)
             if np.count_nonzero(angles != centre, axis=1).max() <= 1:
                 return self._shifted_columns(centre, angles - centre, count)

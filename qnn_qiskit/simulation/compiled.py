@@ -126,15 +126,21 @@ class Plan:
             found = zip(points.items(), tensors_of(tables) if tables else [], strict=True)
             return {node: t.reshape(len(rows), -1, *t.shape[1:]) for (node, rows), t in found}
 
-        first = dict.fromkeys(range(len(self.pieces)), np.zeros(1, dtype=int))
-        current = [tensor for [tensor] in tensors_at(first).values()]
-        sizes = {node: current[node].size for node in self.changed}
+        sizes = {k: p.size * (len(by_pair) if p.paired else 1) for k, p in enumerate(self.pieces)}
         changes = {node: Change(points, points) for node, points in self.changed.items()}
+        current: list[np.ndarray] = []
         tables = []
         for chunk, inside in in_chunks(len(by_point), changes, sizes):
-            tensors = tensors_at({node: change.arrays for node, change in inside.items()})
-            changed = {node: Change(inside[node].points, tensors[node]) for node in inside}
+            rows = {node: change.arrays for node, change in inside.items()}
+            # Point 0 comes with the first chunk, since each call to Aer has a cost for each piece.
+            skip = 0 if current else 1
+            if skip:
+                rows = {node: np.append(0, rows.get(node, [])).astype(int) for node in sizes}
+            tensors = tensors_at(rows)
+            current = current or [tensors[node][0].copy() for node in sizes]
+            changed = {node: Change(inside[node].points, tensors[node][skip:]) for node in inside}
             tables.append(contraction.at_points(current, changed, chunk.stop - chunk.start))
+            del tensors, changed
         means = np.concatenate(tables).swapaxes(1, 2)
         means = np.broadcast_to(means, (len(by_point), len(by_pair), means.shape[2]))
         stops = np.cumsum([2 ** len(wires) - 1 for wires in self._measurements])

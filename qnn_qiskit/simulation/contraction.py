@@ -21,7 +21,7 @@ from qnn_qiskit.simulation.contraction_order import Operand, Order, order_of
 # The numbers of the cones and pairs that are contracted together.
 _BATCH_NUMBERS = 2**21
 # The numbers of the points' tensors that are held at once.
-_CHANGED_NUMBERS = 2**22
+_CHANGED_NUMBERS = 2**21
 # Up to here, picking entries by their indices is quicker than transposing.
 _PICKED_WIRES = 6
 _LEAVES = -1

@@ -161,7 +161,8 @@ def _ordered(blocks: list[Block], shift: int) -> list[Block]:
     """Order the blocks so that few wires are in use at once, above all where points differ.
 
     A block that starts a wire waits until it is needed, and any other goes as soon as it can. Of
-    two branches, the one that more points change goes first, and then the longer.
+    two branches, the one that more points change goes first, and then the longer. The
+    measurement with the least before it is finished first, so a sequence goes step by step.
     """
     before: list[set[int]] = []
     after: list[set[int]] = [set() for _ in blocks]
@@ -176,7 +177,8 @@ def _ordered(blocks: list[Block], shift: int) -> list[Block]:
             after[earlier].add(index)
         last.update(dict.fromkeys(block.qubits, index))
     done: dict[int, Block] = {}
-    wanted = sorted(range(len(blocks)), key=depth.__getitem__)
+    ends = (index for index in range(len(blocks)) if not after[index])
+    wanted = sorted(ends, key=depth.__getitem__, reverse=True)
     while wanted:
         index = wanted[-1]
         if waiting := [earlier for earlier in before[index] if earlier not in done]:

@@ -10,6 +10,7 @@ backward pass of the observables are made for point 0, and another point is simu
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cached_property
 from math import prod
 from typing import NamedTuple
 
@@ -41,11 +42,25 @@ class _Tensor(NamedTuple):
         shape = (*product.shape[:2], *other.lengths(new), *self.lengths(rest))
         return _Tensor(product.reshape(shape), new + rest)
 
-    def dot(self, other: "_Tensor") -> np.ndarray:
-        """Return `[row of this, row of other, pair]`, summed over all wires, which must agree."""
-        order = max(self, other, key=lambda tensor: tensor.numbers.size).wires
-        rows = self.matrix([], order)[:, :, 0].swapaxes(0, 1)
-        return (rows @ other.matrix([], order)[:, :, 0].transpose(1, 2, 0)).transpose(1, 2, 0)
+    def dot(self, other: "_Tensor", free: list[int]) -> np.ndarray:
+        """Multiply every row of this by every row of the other, summing over the shared wires.
+
+        Return `[row of this, (row of other, free wires), pair]`. `free` orders the wires that only
+        one of the two has.
+        """
+        larger = max(self, other, key=lambda tensor: tensor.numbers.size)
+        shared = [wire for wire in larger.wires if wire not in free]
+        left, right = ([w for w in tensor.wires if w in free] for tensor in (self, other))
+        first, second = self.matrix(left, shared).swapaxes(0, 1), other.matrix(right, shared)
+        size = first.shape[-1]
+        second = second.swapaxes(0, 1).reshape(second.shape[1], -1, size)
+        product = first.reshape(len(first), -1, size) @ second.mT
+        labels = ["pair", "this", *left, "other", *right]
+        product = product.reshape(
+            len(product), len(self.numbers), *[2] * len(left), -1, *[2] * len(right)
+        )
+        product = product.transpose([labels.index(x) for x in ("this", "other", *free, "pair")])
+        return product.reshape(len(product), -1, product.shape[-1])
 
     def lengths(self, wires: list[int]) -> list[int]:
         return [self.numbers.shape[2 + self.wires.index(wire)] for wire in wires]
@@ -58,6 +73,26 @@ class _Tensor(NamedTuple):
         """Trace out all other wires."""
         kept = tuple(slice(None) if wire in wires else 0 for wire in self.wires)
         return _Tensor(self.numbers[:, :, *kept], [wire for wire in self.wires if wire in wires])
+
+
+_ONE = _Tensor(np.ones((1, 1)), [])
+
+
+class _Observables(NamedTuple):
+    """Some of the observables, as they act on the state after some node."""
+
+    tensor: _Tensor
+    #: Which observables they are.
+    rows: list[int]
+    #: While the backward pass has not yet passed all of one measurement, that measurement's wires,
+    #: most significant first. Those that it has passed are axes of `tensor`, in place of rows.
+    free: list[int]
+
+    def means(self, state: _Tensor, against: _Tensor | None = None) -> np.ndarray:
+        """Return `[point, observable, pair]` for these states, with `against` for `tensor`."""
+        against = against or self.tensor
+        table = state.on([*against.wires, *self.free]).dot(against, self.free)
+        return table[:, 1:] if self.free else table
 
 
 class Scan:
@@ -85,6 +120,18 @@ class Scan:
                 self._live[node].append(wire)
         #: The numbers in the state after each node.
         self.sizes = [prod(map(self._length, wires)) for wires in self._live]
+        self._made = made
+
+    @cached_property
+    def _later_sizes(self) -> list[int]:
+        """A bound on the numbers in the observables after each node."""
+        rows = np.zeros(len(self._nodes))
+        for wires in self._measurements:
+            made = np.sort([self._made[wire] for wire in wires])
+            nodes = np.arange(made[-1] + 1)
+            rows[nodes] += 2.0 ** (len(made) - np.searchsorted(made, nodes, side="right"))
+        unmeasured = (len(set(wires) - self._measured) for wires in self._live)
+        return [int(count) * 4**wires for count, wires in zip(rows, unmeasured, strict=True)]
 
     def at_points(self, tensors: Sequence[np.ndarray], changes: Changes, count: int) -> np.ndarray:
         """Return the means at each of `count` points, as `[point, observable, pair]`.
@@ -106,19 +153,20 @@ class Scan:
     def work(self, points: dict[int, np.ndarray]) -> tuple[int, float]:
         """Return the numbers that one pair holds at once, and roughly how many it computes, where
         each node is changed by these points."""
-        windows, rows = _windows(points), self._starts[-1]
-        computed = sum(self.sizes) + rows * sum(self.sizes[min(windows, default=len(self.sizes)) :])
+        windows = _windows(points)
+        computed = sum(self.sizes) + sum(self._later_sizes[min(windows, default=len(self.sizes)) :])
         for last, by_first in windows.items():
             for first, inside in by_first.items():
-                times = min(len(inside), rows) if first == last else len(inside)
-                computed += times * sum(self.sizes[first : last + 1])
+                through = len(inside) * sum(self.sizes[first : last + 1])
+                computed += (
+                    min(through, self._starts[-1] * self.sizes[last]) if first == last else through
+                )
         return self._held(windows), float(computed)
 
     def _held(self, windows: Windows) -> int:
         firsts = {first for by_first in windows.values() for first in by_first}
-        later = self.sizes[max(0, min(windows, default=len(self.sizes)) - 1) :] if windows else []
-        kept = sum(self.sizes[first - 1] for first in firsts if first)
-        return kept + 3 * max(max(self.sizes), self._starts[-1] * max(later, default=0))
+        later = self._later_sizes[min(windows) :] if windows else []
+        return sum(self.sizes[first - 1] for first in firsts if first) + 3 * max(self.sizes + later)
 
     def _fill(
         self,
@@ -133,7 +181,9 @@ class Scan:
                 changed, arrays = changes[node]
                 rows = np.searchsorted(changed, points).clip(max=len(changed) - 1)
                 differs = (changed[rows] == points).reshape((-1,) + (1,) * (numbers.ndim - 1))
-                if differs.any():
+                if np.array_equal(changed, points):
+                    numbers = arrays
+                elif differs.any():
                     numbers = (
                         arrays[rows] if differs.all() else np.where(differs, arrays[rows], numbers)
                     )
@@ -150,36 +200,56 @@ class Scan:
             return state
 
         firsts = {first for by_first in windows.values() for first in by_first}
-        state, states = _Tensor(np.ones((1, 1)), []), {}
+        state, states = _ONE, {}
         for node in range(len(tensors)):
             if node in firsts:
                 states[node] = state
             state = forward(state, node)
 
-        # The observables that are measured from this node on, as they act on the state after it.
-        later, rows = _Tensor(np.zeros((0, 1)), []), list[int]()
+        def fill_window(first: int, last: int, inside: list[int]) -> None:
+            outputs, inputs = self._nodes[last]
+            if first == last and len(inside) > sum(len(group.rows) for group in later):
+                # The means are linear in the node's tensor, with the rest as the coefficients.
+                changed = tensor(last, points := np.array(inside))
+                for group in later:
+                    around = [w for w in (*group.tensor.wires, *group.free) if w not in outputs]
+                    rest = group.tensor.through(states[first].on([*around, *inputs]))
+                    table[points[:, None], group.rows] = group.means(changed, rest)
+                return
+            size = table.shape[2] * max(self.sizes[first : last + 1])
+            chunks = min(len(inside), 1 + len(inside) * size // _CHUNK_NUMBERS)
+            for points in np.array_split(inside, chunks):
+                state = states[first]
+                for node in range(first, last + 1):
+                    state = forward(state, node, points)
+                for group in later:
+                    table[points[:, None], group.rows] = group.means(state)
+
+        later: list[_Observables] = []
         for node in reversed(range(min(windows, default=len(tensors)), len(tensors))):
             for number in self._ready[node]:
-                later = self._stacked(later, self._products(number))
-                rows += range(self._starts[number], self._starts[number + 1])
-            inputs = list(self._nodes[node].inputs)
-            around = [w for w in later.wires if w not in self._nodes[node].outputs] + inputs
+                rows = list(range(self._starts[number], self._starts[number + 1]))
+                later.append(_Observables(_ONE, rows, self._measurements[number][::-1]))
             for first, inside in windows.get(node, {}).items():
-                if first == node and len(inside) > len(rows):
-                    # The means are linear in the node's tensor, with this as the coefficients.
-                    rest = later.through(states[first].on(around))
-                    changed = tensor(node, points := np.array(inside)).on(rest.wires)
-                    table[points[:, None], rows] = changed.dot(rest)
-                    continue
-                size = table.shape[2] * max(self.sizes[first : node + 1])
-                chunks = min(len(inside), 1 + len(inside) * size // _CHUNK_NUMBERS)
-                for points in np.array_split(inside, chunks):
-                    state = states[first]
-                    for step in range(first, node + 1):
-                        state = forward(state, step, points)
-                    table[points[:, None], rows] = state.on(later.wires).dot(later)
+                fill_window(first, node, inside)
             if node > min(windows):
-                later = later.through(tensor(node).on([*later.wires, *inputs]))
+                later = self._before(node, tensor(node), later)
+
+    def _before(self, node: int, tensor: _Tensor, later: list[_Observables]) -> list[_Observables]:
+        """Take the observables back through a node. Those of finished measurements are stacked."""
+        finished, unfinished = [], []
+        for after, rows, free in later:
+            before = after.through(tensor.on([*after.wires, *free, *self._nodes[node].inputs]))
+            if not free:
+                finished.append(_Observables(before, rows, []))
+            elif min(self._made[wire] for wire in free) < node:
+                unfinished.append(_Observables(before, rows, free))
+            else:
+                wires = [wire for wire in before.wires if wire not in free]
+                numbers = before.matrix(free, wires)[0, :, 1:].swapaxes(0, 1)
+                numbers = numbers.reshape(*numbers.shape[:2], *before.lengths(wires))
+                finished.append(_Observables(_Tensor(numbers, wires), rows, []))
+        return ([_stacked(finished)] if finished[1:] else finished) + unfinished
 
     def _rows(self, number: int) -> slice:
         return slice(self._starts[number], self._starts[number + 1])
@@ -187,23 +257,18 @@ class Scan:
     def _length(self, wire: int) -> int:
         return 2 if wire in self._measured else 4
 
-    def _products(self, number: int) -> _Tensor:
-        """Return one measurement's observables."""
-        wires = self._measurements[number]
-        units = np.eye(2 ** len(wires))[1:]
-        return _Tensor(units.reshape((-1, 1) + (2,) * len(wires)), wires[::-1])
 
-    def _stacked(self, first: _Tensor, second: _Tensor) -> _Tensor:
-        """Stack two sets of observables, each with the identity on the wires that it lacks."""
-        wires = first.wires + [wire for wire in second.wires if wire not in first.wires]
-        count, pairs = len(first.numbers), first.numbers.shape[1]
-        stacked = np.zeros((count + len(second.numbers), pairs, *map(self._length, wires)))
-        for rows, part in ((stacked[:count], first), (stacked[count:], second)):
-            view = _Tensor(rows, wires).on(part.wires)
-            view.numbers[...] = part.numbers.transpose(
-                0, 1, *(2 + part.wires.index(w) for w in view.wires)
-            )
-        return _Tensor(stacked, wires)
+def _stacked(groups: list[_Observables]) -> _Observables:
+    """Stack observables, each with the identity on the wires that it lacks."""
+    wires = list({wire: None for group in groups for wire in group.tensor.wires})
+    rows = [row for group in groups for row in group.rows]
+    pairs = max(group.tensor.numbers.shape[1] for group in groups)
+    stacked, start = np.zeros((len(rows), pairs) + (4,) * len(wires)), 0
+    for (numbers, inside), of_group, _ in groups:
+        view = _Tensor(stacked[start : start + len(of_group)], wires).on(inside)
+        view.numbers[...] = numbers.transpose(0, 1, *(2 + inside.index(w) for w in view.wires))
+        start += len(of_group)
+    return _Observables(_Tensor(stacked, wires), rows, [])
 
 
 def _windows(points: dict[int, np.ndarray]) -> Windows:
