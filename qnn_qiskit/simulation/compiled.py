@@ -12,7 +12,7 @@ in a few angles, so simulating each binding from the start would repeat nearly a
 """
 
 from collections.abc import Callable, Sequence
-from functools import cached_property, lru_cache, partial, reduce
+from functools import cache, cached_property, lru_cache, partial, reduce
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -44,13 +44,17 @@ def multiplied_out(tables: Sequence[tuple[Piece, np.ndarray]]) -> list[np.ndarra
         qubits = piece.gates.qubits
         if piece not in _products:
             _products[piece] = Product(piece.gates.gates, qubits, PAULI_TRANSFER)
-        fresh = [paulis.ZERO_STATE[:, None]] * (qubits - piece.inputs)
-        matrices = _products[piece].apply(
-            angles, reduce(np.kron, [*fresh, np.eye(4**piece.inputs)])
-        )
+        matrices = _products[piece].apply(angles, _start(qubits, piece.inputs))
         whole = matrices.reshape((len(angles),) + (4,) * (qubits + piece.inputs))
         tensors.append(only_kept(paulis.swap_order(whole, qubits), piece))
     return tensors
+
+
+@cache
+def _start(qubits: int, inputs: int) -> np.ndarray:
+    """Return the transfer matrix that puts |0⟩ on the qubits after the first `inputs`."""
+    fresh = [paulis.ZERO_STATE[:, None]] * (qubits - inputs)
+    return reduce(np.kron, [*fresh, np.eye(4**inputs)])
 
 
 def only_kept(tensors: np.ndarray, piece: Piece) -> np.ndarray:

@@ -87,7 +87,9 @@ class Pieces:
             circuits = [(self._circuit(piece), angles) for piece, _, angles in run]
             results = iter(self.aer.run_exactly(circuits, self.method))
             for piece, first, angles in run:
-                room = max(1, _CONVERTED_NUMBERS // piece.size)
+                # Converting holds the isometry times every Pauli matrix on its inputs.
+                held = max(piece.size, 2**piece.gates.qubits * 8**piece.inputs)
+                room = max(1, _CONVERTED_NUMBERS // held)
                 for start in range(first, first + len(angles), room):
                     count = min(room, first + len(angles) - start)
                     matrices = np.array([data.operator.data for data in islice(results, count)])
