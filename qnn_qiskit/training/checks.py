@@ -3,6 +3,7 @@
 from typing import Any
 
 from qnn_qiskit.circuits.layers import angle_count
+from qnn_qiskit.costs import COSTS
 from qnn_qiskit.data.pairs import Pairs, beside
 from qnn_qiskit.errors import InputError, SizeLimitError
 from qnn_qiskit.layers import MAX_ENTRIES
@@ -66,7 +67,10 @@ def check_run(plan: Plan, pairs: Pairs, test_pairs: Pairs | None) -> None:
         # Both are scored exactly at the end, which must not fail once the shots are paid for.
         if isinstance(scored.targets, plan.cost.targets):
             with_cost(plan.settings, False, plan.architecture, scored)
-        plan.cost.engine(plan.architecture, scored)
+            plan.cost.engine(plan.architecture, scored)
+        else:
+            # A graph's test pairs are plain states, which are scored by their fidelity.
+            COSTS["fidelity"].engine(plan.architecture, scored)
 
 
 def check_plan(plan: Plan) -> None:

@@ -33,7 +33,9 @@ FUNCTIONS = {
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_editors_and_help_show_every_option(name):
     function, (keys, own) = getattr(qnn_qiskit, name), FUNCTIONS[name]
-    fields = {key: Settings.model_fields[key] for key in keys if key != "depth_scaling"}
+    # Only migrations set these.
+    hidden = {"depth_scaling", "rate_from_spectrum"}
+    fields = {key: Settings.model_fields[key] for key in keys if key not in hidden}
     written = set(get_args(function.__annotations__["options"])[0].__annotations__)
     spellings = {theirs for theirs, ours in SPELLINGS.items() if ours in fields}
     assert written == (set(fields) | spellings) - own, "update api/signatures.py"
@@ -41,7 +43,7 @@ def test_editors_and_help_show_every_option(name):
     shown = inspect.signature(function).parameters
     text = " ".join(pydoc.render_doc(function, renderer=pydoc.plaintext).split())
     assert set(fields) <= set(shown)
-    assert not {"depth_scaling", "options"} & set(shown)
+    assert not (hidden | {"options"}) & set(shown)
     for key in set(fields) - own:
         assert shown[key].default == fields[key].default
         assert f"{key}: {fields[key].description}" in text
