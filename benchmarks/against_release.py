@@ -127,7 +127,9 @@ def compare(commit, word=""):
         subprocess.run(["tar", "-x", "-C", release], input=archive, check=True)
         for name in (name for name in CASES if word in name):
             runs = [[measured_in(side, name) for side in (".", release)] for _ in range(ROUNDS)]
-            now, then = (list(map(min, zip(*side, strict=True))) for side in zip(*runs, strict=True))
+            now, then = (
+                list(map(min, zip(*side, strict=True))) for side in zip(*runs, strict=True)
+            )
             print(
                 f"{name}: {now[1] / then[1]:.2f} of the time ({1e3 * now[1]:,.1f} ms), "
                 f"{now[0] / then[0]:.2f} for the first call ({now[0]:.1f} s), "

@@ -9,7 +9,8 @@ Every file that the package writes, and every experiment file, carries a format 
    The learning rate follows from the starting network's values, and not from how it was made.
    For an observable it follows from the coefficients, and not from the extreme eigenvalues.
    Directions that share a weight have one entry in an optimiser's memory. A checkpoint records
-   what computed the counts. A journal keeps the circuits of earlier releases beside today's.
+   what computed the counts, and where a device's signal goes. A journal keeps the circuits of
+   earlier releases beside today's.
 
 There are two kinds of migration. Stored content is rewritten into today's form as it is loaded.
 And a command that resumes an old run is read as that run's release read it, because defaults decide
@@ -66,7 +67,7 @@ def _settings_2_to_3(content: Content) -> Content:
 
 
 def _checkpoint_2_to_3(content: Content) -> Content:
-    return {"computed_by": {"steps": ["unrecorded"]}} | content
+    return {"computed_by": {"steps": ["unrecorded"]}, "signal_losses": None} | content
 
 
 def fitting_memory(memory: Content, step_length: int) -> Content:

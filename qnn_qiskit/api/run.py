@@ -157,7 +157,9 @@ class Run:
             memory = migrations.fitting_memory(start.state.memory, self.coordinates.count)
             start = replace(start, state=replace(start.state, memory=memory))
             # A resumed run's circuits may be those of a later release.
-            start = replace(start, size=backend.size, chip=backend.chip)
+            start = replace(
+                start, size=backend.size, chip=backend.chip, signal_losses=backend.signal_losses
+            )
             # A callback's stop ends the first round. The second closes the run, as a resume would.
             while not start.finished:
                 start = self._follow(
@@ -249,6 +251,7 @@ class Run:
             test_fidelities=np.array(checkpoint.tests, dtype=float),
             stalled=poor and is_flat(checkpoint.history, self.plan),
             computed_by=checkpoint.computed_by,
+            signal_losses=checkpoint.signal_losses,
             accuracy=accuracy,
             test_accuracy=cost.accuracy(network, unseen) if unseen else None,
         )

@@ -60,6 +60,8 @@ class Backend(ABC):
     tiles: int = 1
     #: Where the first circuit's tiles are, if the options ask for any.
     chip: Chip | None = None
+    #: On a device, the share of the worst circuit's signal that each cause is expected to take.
+    signal_losses: dict[str, float] | None = None
     #: What computed the latest batch, as keys of `COMPUTED_BY`.
     computed_by: Collection[str] = ()
 

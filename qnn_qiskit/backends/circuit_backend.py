@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from math import prod
+from math import exp, log, prod
 from statistics import fmean
 
 import numpy as np
@@ -11,7 +11,9 @@ from qiskit import QuantumCircuit
 from qnn_qiskit.backends.backend import Backend, Batch, CircuitSize
 from qnn_qiskit.backends.compiled import Compiled, built
 from qnn_qiskit.backends.devices.chip import Chip, Tile
+from qnn_qiskit.backends.devices.device import Description
 from qnn_qiskit.backends.devices.placements import summary
+from qnn_qiskit.backends.devices.schedule import CAUSES
 from qnn_qiskit.backends.devices.tiles import moved, side_by_side
 from qnn_qiskit.backends.mitigation import calibration_pub
 from qnn_qiskit.backends.options import BackendOptions
@@ -65,6 +67,9 @@ class CircuitBackend(Backend):
             # The options refuse tiles for any other.
             assert isinstance(sampler, TilingSampler)
             self._tile(sampler)
+        if self.descriptions:
+            worst = min(self.descriptions, key=lambda description: description.signal)
+            self.signal_losses = {cause: 1 - kept for cause, kept in worst.signal_by_cause.items()}
         self.rates = sampler.rates(self._transpiled)
 
     def measure(self, batch: Batch) -> tuple[dict[Term, Scores], Spending]:
@@ -141,7 +146,7 @@ class CircuitBackend(Backend):
             described = list(map(device.describe, tiled))
             self.descriptions[number] = replace(
                 self.descriptions[number],
-                signal=fmean(tile.signal for tile in described),
+                signal_by_cause=_mean_signal(described),
                 duration=max(tile.duration for tile in described),
             )
             if number == 0:
@@ -165,3 +170,11 @@ class CircuitBackend(Backend):
             tiles = ((next(counts), next(calibrations, None)) for _ in range(self.tiles))
             by_pub.append([scored(pub, tables, *tile, repeats) for tile in tiles])
         return joined(by_pub, batch.shots)
+
+
+def _mean_signal(tiles: list[Description]) -> dict[str, float]:
+    """Return the causes of the tiles' mean signal, each with its usual share of the loss."""
+    logarithms = {c: fmean(log(tile.signal_by_cause[c]) for tile in tiles) for c in CAUSES}
+    total = sum(logarithms.values())
+    scale = log(fmean(tile.signal for tile in tiles)) / total if total else 1.0
+    return {cause: exp(scale * logarithm) for cause, logarithm in logarithms.items()}

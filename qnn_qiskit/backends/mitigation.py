@@ -14,6 +14,7 @@ from qiskit.circuit import CircuitInstruction, Parameter, Qubit
 
 from qnn_qiskit.backends.pub import Pub
 from qnn_qiskit.errors import RunStopped
+from qnn_qiskit.gates.gate import is_reset
 
 CALIBRATION_SHOTS = 1024
 
@@ -35,7 +36,7 @@ def calibration_pub(compiled: QuantumCircuit, shots: int) -> Pub:
     for item, flip in zip(measurements, cycle(flips)):
         rounds[earlier[item.qubits[0]]].append((item, flip))
         earlier[item.qubits[0]] += 1
-    has_reset = "reset" in compiled.count_ops()
+    has_reset = any(map(is_reset, compiled.count_ops()))
     for again, measured in rounds.items():
         for item, flip in measured if has_reset or not again else ():
             if again:

@@ -1,6 +1,8 @@
 """The paper's subroutine 2: the network's layers, on qubits that are reset and used again.
 
 Only two layers are ever held at once, so the qubits grow with the width and not with the depth.
+A layer takes the qubits that the one before last has freed. Rotating through spare qubits would
+hide the wait for a reset, but on a chip the SWAPs that it takes lose more signal than the wait.
 """
 
 from collections.abc import Iterator, Sequence

@@ -65,7 +65,7 @@ class Preparation:
     @property
     def two_qubit_gates(self) -> int:
         if self.gates:
-            return self.gates.two_qubit_gates
+            return self.gates.two_qubit_gates()
         count = 0 if self.by_qubit else _cx_count(self.prepared)
         if self.black_box is not None:
             plain = transpile(self.black_box, basis_gates=["u", "cx"], optimization_level=0)

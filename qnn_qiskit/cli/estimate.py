@@ -125,6 +125,8 @@ def _print_forecast(forecast: "Forecast") -> None:
             "duration": f"{forecast.duration_seconds * 1e6:.1f} µs",
             "expected loss of signal": f"{forecast.signal_loss:.0%}",
         }
+        losses = (forecast.signal_losses or {}).items()
+        circuit |= {f"  to {cause}": f"{loss:.1%}" for cause, loss in losses}
     print_facts(circuit, "One shot" + (f" on {forecast.device}" if forecast.device else ""))
     run = {
         "steps": forecast.steps,

@@ -54,8 +54,9 @@ Strings = list[tuple[dict[int, str], float]]
 def _groups(observable: Observable) -> list[tuple[dict[int, str], Strings]]:
     """Group the Pauli strings that agree on every qubit that they share, with each group's bases.
 
-    A group is measured in the same shots, with no two-qubit gate. The largest choose first. Qiskit's grouping may change between its releases,
-    and a stored run needs the same circuits."""
+    A group is measured in the same shots, with no two-qubit gate. The largest choose first.
+    Qiskit's grouping may change between its releases, and a stored run needs the same circuits.
+    """
     groups: list[tuple[dict[int, str], Strings]] = []
     for letters, coefficient in sorted(observable.strings, key=lambda string: -abs(string[1])):
         fitting = (g for g in groups if all(g[0].get(q, x) == x for q, x in letters.items()))

@@ -45,9 +45,19 @@ class Gate(NamedTuple):
         """The entries of the parameter vector that the gate depends on."""
         return [angle.index for angle in self.angles if isinstance(angle, Free)]
 
+    @property
+    def numbers(self) -> list[float]:
+        """Its fixed angles."""
+        return [angle for angle in self.angles if not isinstance(angle, Free)]
+
     def instruction(self, *angles: float | ParameterExpression) -> Instruction:
         """Return the gate as Qiskit's instruction, with these angles."""
         return STANDARD[self.name].base_class(*angles)
+
+
+def is_reset(name: str) -> bool:
+    """Tell whether an instruction is a reset. Some devices have a quicker one, called "reset_2"."""
+    return name.startswith("reset")
 
 
 def is_free(angle: object) -> bool:

@@ -33,7 +33,7 @@ def of_observables(matrices: np.ndarray) -> np.ndarray:
 def product(
     factors: Sequence[tuple[Sequence[int], np.ndarray]], qubits: Sequence[int]
 ) -> np.ndarray:
-    """Multiply observables on different qubits, each given with its qubits, into one on `qubits`."""
+    """Multiply observables, each given with qubits that no other has, into one on `qubits`."""
     untouched = set(qubits).difference(*(inside for inside, _ in factors))
     operands: list[Any] = []
     for inside, tensor in [*factors, *(([qubit], np.eye(1, 4)) for qubit in untouched)]:
@@ -91,7 +91,7 @@ def transfer_matrix(unitary: np.ndarray) -> np.ndarray:
 
 
 def swap_order(tensors: np.ndarray, outputs: int) -> np.ndarray:
-    """Reverse the output axes and the input axes, between Qiskit's qubit order and this module's."""
+    """Reverse the output axes and the input axes, between Qiskit's qubit order and ours."""
     return tensors.transpose(0, *range(outputs, 0, -1), *range(tensors.ndim - 1, outputs, -1))
 
 

@@ -10,8 +10,9 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, ParameterVector
 
-from qnn_qiskit.gates.gate import ROTATIONS, Free, Gate, Qubits, is_free
+from qnn_qiskit.gates.gate import ROTATIONS, Free, Gate, Qubits, is_free, is_reset
 from qnn_qiskit.gates.product import UNITARY, Product
+from qnn_qiskit.gates.shortening import cnot_count
 
 # The shortcut for shifted angles holds whole unitaries, and repays that only for many rows.
 _LEAST_ROWS_FOR_SHIFTS = 64
@@ -114,10 +115,9 @@ class GateSequence:
     def parameter_count(self) -> int:
         return sum(len(gate.parameters) for gate in self.gates)
 
-    @cached_property
-    def two_qubit_gates(self) -> int:
-        """How many CNOTs or CZs it takes. An RXX, RYY or RZZ takes two."""
-        return sum(1 + (gate.name in ROTATIONS) for gate in self.gates if len(gate.qubits) == 2)
+    def two_qubit_gates(self, fresh: Iterable[int] = ()) -> int:
+        """Count the CNOTs or CZs that it takes, where the qubits `fresh` start in |0⟩."""
+        return cnot_count(self.gates, fresh)
 
     def idle_parameters(self, discarded: Iterable[int], phases: bool) -> frozenset[int]:
         """Return the parameters that cannot matter if the qubits `discarded` are traced out next.
@@ -207,7 +207,7 @@ def with_fresh_wires(sequence: GateSequence) -> tuple[GateSequence, list[int]]:
     reused, measured, gates = _measured_and_reused(sequence), {}, []
     for position, gate in enumerate(sequence.gates):
         on = tuple(wire_of[qubit] for qubit in gate.qubits)
-        if gate.name == "reset":
+        if is_reset(gate.name):
             wire_of[gate.qubits[0]] = next(wires)
         elif gate.name != "measure":
             gates.append(gate._replace(qubits=on))
@@ -228,7 +228,7 @@ def _measured_and_reused(sequence: GateSequence) -> set[int]:
     for position, gate in enumerate(sequence.gates):
         for qubit in latest.keys() & gate.qubits:
             earlier = latest.pop(qubit)
-            if gate.name != "reset":
+            if not is_reset(gate.name):
                 reused.add(earlier)
         if gate.name == "measure":
             latest[gate.qubits[0]] = position

@@ -4,6 +4,9 @@ This is the quantum Shannon decomposition (Shende, Bullock and Markov, quant-ph/
 two qubits, then the three-CNOT form of the Weyl decomposition (Vatan and Williams,
 quant-ph/0308006). Qiskit's own synthesis picks different gates for different matrices, which
 would mean transpiling every point. The circuit equals the unitary up to a global phase.
+
+A perceptron's outputs start in |0⟩, so only an isometry has to be made, and a quarter of the gates
+can go (Iten et al., arXiv:1501.06911). Another quarter can where its inputs are discarded next.
 """
 
 from collections.abc import Iterator, Sequence
@@ -19,60 +22,88 @@ from qnn_qiskit.gates.sequence import GateSequence
 
 
 @cache
-def angle_count(qubits: int) -> int:
-    """Return the number of parameters of `unitary_gates`, without making any gate."""
+def angle_count(qubits: int, fresh: int = 0, discarding: bool = False) -> int:
+    """Count the parameters of `unitary_gates`, without making any gate."""
     if qubits <= 2:
         return (3, 15)[qubits - 1]
-    return 4 * angle_count(qubits - 1) + 3 * 2 ** (qubits - 1)
+    smaller = sum(angle_count(qubits - 1, zeros) for zeros in _factors(fresh, discarding))
+    return smaller + (2 if fresh else 3) * 2 ** (qubits - 1)
 
 
 @cache
-def cx_count(qubits: int) -> int:
-    """Return the number of CNOTs in `unitary_gates`, without making any gate."""
+def cx_count(qubits: int, fresh: int = 0, discarding: bool = False) -> int:
+    """Count the CNOTs and CZs of `unitary_gates`, without making any gate."""
     if qubits <= 2:
         return (0, 3)[qubits - 1]
-    return 4 * cx_count(qubits - 1) + 3 * 2 ** (qubits - 1)
+    smaller = sum(cx_count(qubits - 1, zeros) for zeros in _factors(fresh, discarding))
+    return smaller + (2 if fresh else 3) * 2 ** (qubits - 1) - 1
+
+
+def _factors(fresh: int, discarding: bool) -> list[int]:
+    """Return how many fresh qubits each of the smaller unitaries has, in the order they act."""
+    return [*([fresh - 1] if fresh else [0, 0]), 0, *([] if discarding else [0])]
 
 
 @cache
-def unitary_gates(qubits: int) -> GateSequence:
-    """Return the gates that can make any unitary. `unitary_angles` gives their parameters."""
-    return GateSequence(qubits, tuple(any_unitary(range(qubits), map(Free, counter()))))
+def unitary_gates(qubits: int, fresh: int = 0, discarding: bool = False) -> GateSequence:
+    """Return gates that can make any unitary. `unitary_angles` gives their parameters.
+
+    They make it only for inputs whose last `fresh` qubits are in |0⟩. With `discarding`, they make
+    it only up to a unitary on all qubits but the last, which are traced out next.
+    """
+    gates = any_unitary(range(qubits), map(Free, counter()), fresh, discarding)
+    return GateSequence(qubits, tuple(gates))
 
 
-def any_unitary(qubits: Sequence[int], angles: Iterator[Free]) -> Iterator[Gate]:
+def any_unitary(
+    qubits: Sequence[int], angles: Iterator[Free], fresh: int = 0, discarding: bool = False
+) -> Iterator[Gate]:
     """Yield the gates of `unitary_gates` on these qubits, each with the next of `angles`."""
     if len(qubits) == 1:
         yield Gate("u", (qubits[0],), (next(angles), next(angles), next(angles)))
-    elif len(qubits) == 2:
+        return
+    if len(qubits) == 2:
         yield from _any_two_qubit_unitary(qubits, angles)
-    else:
-        for rotation in ("rz", "ry", "rz"):
-            yield from any_unitary(qubits[:-1], angles)
-            for control in _gray_controls(len(qubits) - 1):
-                yield Gate(rotation, (qubits[-1],), (next(angles),))
-                yield Gate("cx", (qubits[control], qubits[-1]))
+        return
+
+    def multiplexed(rotation: str, joint: str) -> list[Gate]:
+        gates = []
+        for control in _gray_controls(len(qubits) - 1):
+            gates.append(Gate(rotation, (qubits[-1],), (next(angles),)))
+            gates.append(Gate(joint, (qubits[control], qubits[-1])))
+        return gates
+
+    yield from any_unitary(qubits[:-1], angles, max(0, fresh - 1))
+    if not fresh:
+        yield from multiplexed("rz", "cx")
+        yield from any_unitary(qubits[:-1], angles)
+    # The last CZ is a part of the factor that follows.
+    yield from multiplexed("ry", "cz")[:-1]
+    yield from any_unitary(qubits[:-1], angles)
+    yield from multiplexed("rz", "cx")
+    if not discarding:
         yield from any_unitary(qubits[:-1], angles)
 
 
-def unitary_angles(unitaries: np.ndarray) -> np.ndarray:
+def unitary_angles(unitaries: np.ndarray, fresh: int = 0, discarding: bool = False) -> np.ndarray:
     """Return the parameter vector of `unitary_gates` for each of a stack of unitaries."""
-    count, size, _ = unitaries.shape
+    size = unitaries.shape[1]
     if size == 2:
         return _euler_angles(unitaries)
     if size == 4:
         return _two_qubit_angles(unitaries)
-    half = size // 2
-    blocks = np.empty((count, 4, half, half), dtype=complex)
-    turns = np.empty((count, 3, half))
+    half, gray = size // 2, _gray_transform(size // 2)
     before, mixing, after = _cosine_sine(unitaries)
-    blocks[:, 0], turns[:, 0], blocks[:, 1] = _demultiplex(*before)
-    turns[:, 1] = 2 * mixing
-    blocks[:, 2], turns[:, 2], blocks[:, 3] = _demultiplex(*after)
-    inner = unitary_angles(blocks.reshape(-1, half, half)).reshape(count, 4, -1)
-    turns = turns @ _gray_transform(half)
-    parts = [part for k in range(3) for part in (inner[:, k], turns[:, k])]
-    return np.concatenate([*parts, inner[:, 3]], axis=1)
+    if fresh:
+        # The last qubit is |0⟩, so the first factor's other block never acts.
+        parts = [unitary_angles(before[0], fresh - 1)]
+    else:
+        first, turns, second = _demultiplex(*before)
+        parts = [unitary_angles(first), turns @ gray, unitary_angles(second)]
+    signs = np.where(np.arange(half) < half // 2, 1, -1)
+    first, turns, second = _demultiplex(after[0], after[1] * signs)
+    parts += [2 * mixing @ gray, unitary_angles(first), turns @ gray]
+    return np.concatenate(parts if discarding else [*parts, unitary_angles(second)], axis=1)
 
 
 def _cosine_sine(unitaries: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -98,7 +129,7 @@ def _cosine_sine(unitaries: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndar
 
 
 def _demultiplex(upper: np.ndarray, lower: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Write each upper ⊕ lower as a unitary, multiplexed RZs and a unitary, in the order they act."""
+    """Write each upper ⊕ lower as a unitary, then multiplexed RZs, then a unitary."""
     products = upper @ lower.conj().mT
     values, bases = np.empty(products.shape[:2], dtype=complex), _by_columns(*products.shape)
     # Schur vectors stay orthonormal where eigenvalues coincide; those of `eig` do not.

@@ -63,6 +63,8 @@ class Isometries:
         #: The numbers of the parts in each batch.
         self.batches = list(alike.values())
         self._order = np.argsort(np.concatenate(self.batches)).tolist() if self.parts else []
+        #: Whether each part is a whole perceptron, which spares copying its value.
+        self._whole = all(part.entries == slice(None) for _, part in self.parts) and self.parts
 
     def of(self, values: Sequence[np.ndarray]) -> list[np.ndarray]:
         """Return a stack of isometries for each batch, from each perceptron's value."""
@@ -90,15 +92,20 @@ class Isometries:
         `stacks` is what `of` gave, and `by_stacks` has the Γ for each. The derivative is the
         gradient for a vector of angles, and the Γ with dC = 2 Re tr(dU† Γ) for a unitary.
         """
+        rows = (
+            self.parts[batch[0]][1].unitaries.gradient(self._stacked(batch, values), *arrays)
+            for batch, *arrays in zip(self.batches, stacks, by_stacks, strict=True)
+        )
+        by_parts = self.by_part(list(rows))
+        if self._whole:
+            return by_parts
         by_values = [np.empty_like(value) for value in values]
-        for batch, stack, by_stack in zip(self.batches, stacks, by_stacks, strict=True):
-            unitaries = self.parts[batch[0]][1].unitaries
-            rows = unitaries.gradient(self._stacked(batch, values), stack, by_stack)
-            for number, row in zip(batch, rows, strict=True):
-                perceptron, part = self.parts[number]
-                by_values[perceptron][part.entries] = row
+        for (perceptron, part), by_part in zip(self.parts, by_parts, strict=True):
+            by_values[perceptron][part.entries] = by_part
         return by_values
 
     def _stacked(self, batch: list[int], values: Sequence[np.ndarray]) -> np.ndarray:
+        if self._whole:
+            return np.array([values[number] for number in batch])
         parts = map(self.parts.__getitem__, batch)
         return np.array([values[perceptron][part.entries] for perceptron, part in parts])

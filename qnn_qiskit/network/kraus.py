@@ -6,7 +6,7 @@ one matrix product, and the outputs pile up in Qiskit's order.
 """
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +38,7 @@ class Embedding(NamedTuple):
         return flat.reshape(self.shape)
 
 
+@lru_cache(maxsize=8)
 def embeddings(architecture: Architecture) -> list[Embedding]:
     """Return each perceptron's embedding."""
     return [
@@ -69,6 +70,7 @@ def layer_isometries(
     return [widened[layer.start : layer.stop] for layer in architecture.layers]
 
 
+@lru_cache(maxsize=8)
 def output_orders(architecture: Architecture) -> list[np.ndarray | None]:
     """Return for each layer where each basis state of its outputs lies in the pile.
 

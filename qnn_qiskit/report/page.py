@@ -1,6 +1,7 @@
 """A run's report: the learning curve, the network, the circuit, its tiles and the settings."""
 
 import html
+from math import prod
 from pathlib import Path
 from typing import Any
 
@@ -68,6 +69,8 @@ def write_report(
     ]
     if circuit is not None:
         sections += ["<h2>Circuit</h2>", _circuit(circuit, ran=backend != "exact")]
+    if result.signal_losses:
+        sections += ["<h2>Where the signal goes</h2>", _signal(result.signal_losses)]
     if chip is not None:
         sections += ["<h2>Tiles</h2>", _tiles(chip, backend)]
     groups = settings_by_group(settings, task or {}, compares=bool(circuit and circuit.term.test))
@@ -112,11 +115,21 @@ def _circuit(circuit: TermCircuit, ran: bool) -> str:
     return f"<p>{text}</p>{image(picture(boxes, 'png', fold=_FOLD), 'The cost circuit')}"
 
 
+def _signal(losses: dict[str, float]) -> str:
+    """Return HTML with the share of the signal that each cause is expected to take."""
+    text = (
+        "The signal is the probability that nothing in a shot errs. By the device's calibration, "
+        "each cause would take this share of it on its own."
+    )
+    rows = losses | {"all together": 1 - prod(1 - loss for loss in losses.values())}
+    return f"<p>{text}</p>{table({cause: f'{loss:.1%}' for cause, loss in rows.items()})}"
+
+
 def _tiles(chip: Chip, backend: str) -> str:
     """Return HTML with the chip, and a table of the copies of the circuit that ran on it."""
     text = (
         "Each tile is a copy of the circuit, and all ran in the same shots. A tile's expected "
-        "signal is the probability that none of its gates and readouts errs."
+        "signal is the probability that nothing in it errs."
     )
     if backend.startswith("fake:"):
         text += " A fake device has no crosstalk, so tiles may do worse on hardware."

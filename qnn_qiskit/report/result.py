@@ -51,6 +51,9 @@ class Result:
     #: What computed the costs of the "steps" and of the "final" measurement, each as a list of
     #: words such as "aer-pieces", "aer-shots", "exact", "fake-device" or "ibm".
     computed_by: dict[str, list[str]] = field(default_factory=dict)
+    #: On a device, what "gates", "idling", "resets" and "readout" would each take of the signal on
+    #: their own, by its calibration.
+    signal_losses: dict[str, float] | None = None
 
     @property
     def costs(self) -> np.ndarray:
@@ -121,6 +124,7 @@ class Result:
             "jobs": self.jobs,
             "qpu_seconds": self.qpu_seconds,
             "computed_by": self.computed_by,
+            "signal_losses": self.signal_losses,
         }
 
     def facts(self) -> dict[str, Any]:

@@ -75,6 +75,8 @@ class Forecast:
     tiles: int = 1
     #: Why `train` would refuse this run as too large. None if it can be trained.
     refused: str | None = None
+    #: What "gates", "idling", "resets" and "readout" would each take of the signal on their own.
+    signal_losses: dict[str, float] | None = None
 
 
 @showing_options
@@ -277,6 +279,7 @@ def _on_device(plan: Plan, pairs: Pairs | int, custom: Any) -> tuple[Plan, bool,
                 "depth": worst.depth,
                 "duration_seconds": worst.duration,
                 "signal_loss": 1 - worst.signal,
+                "signal_losses": backend.signal_losses,
             }
         plan = plan.on(backend)
         try:

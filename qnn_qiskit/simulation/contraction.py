@@ -83,14 +83,6 @@ class Cones:
         self._numbers = sum(len(group.cones) * group.order.numbers for group in self._alike)
         self._last: tuple[bytes, list[_Part]] = b"", []
 
-    def values(self, tensors: Sequence[np.ndarray]) -> np.ndarray:
-        """Return each cone's value, as `[cone, pair]`."""
-        pool = _Pool(tensors)
-        values = np.empty((len(self.members), pool.pairs))
-        for part in self._parts(pool):
-            values[part.cones, part.pairs] = part.forward(pool)
-        return values
-
     def gradients(
         self, tensors: Sequence[np.ndarray], wanted: Sequence[int]
     ) -> tuple[np.ndarray, list[np.ndarray]]:
@@ -140,7 +132,10 @@ class Cones:
             shifted = list(tensors)
             for node, (points, arrays) in changes.items():
                 shifted[node] = arrays[points == point][0] if point in points else shifted[node]
-            table[point] = self.values(shifted)
+            pool = _Pool(shifted)
+            for part in self._parts(pool):
+                if (changed[point, part.cones] > 1).any():
+                    table[point, part.cones, part.pairs] = part.forward(pool)
         return table
 
     def _parts(self, pool: "_Pool") -> Iterable["_Part"]:
@@ -286,7 +281,7 @@ def _undone(axes: tuple[int, ...]) -> tuple[int, ...]:
 
 @lru_cache(maxsize=1024)
 def _entries(wires: int, axes: tuple[int, ...]) -> np.ndarray:
-    """Return the indices in a flat tensor of its entries along these axes, with the other axes at 0."""
+    """Return the flat indices of a tensor's entries along these axes, with the others at 0."""
     indices = np.zeros(1, dtype=int)
     for axis in axes:
         indices = np.add.outer(indices, np.arange(4) * 4 ** (wires - 1 - axis)).ravel()

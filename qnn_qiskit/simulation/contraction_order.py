@@ -83,7 +83,7 @@ def order_of(tensors: tuple[Wires, ...]) -> Order:
 
 
 def _price(tensors: tuple[Wires, ...], path: Path) -> _Price:
-    """Return the size and the work of a path. Copying a number takes about as long as 16 multiplications."""
+    """Return the size and the work of a path. Copying a number counts as 16 multiplications."""
     wires, work = list(map(set, tensors)), 0
     for left, right in path:
         wires.append(wires[left] ^ wires[right])

@@ -102,7 +102,7 @@ class _Steps:
         self.trace = memory.trace(axis1=1, axis2=2).real
 
     def channels(self, points: Points) -> Iterator[np.ndarray]:
-        """Yield `[point, (input, output), (memory before, memory after)]`, some points at a time."""
+        """Yield `[point, (input, output), (memory before, memory after)]`, in chunks of points."""
         size, count = len(self.trace), len(self.inputs)
         entries = len(self.forward.outputs) * len(self.basis) + count * size * (size + self.length)
         most, network = max(1, _CHUNK_ENTRIES // entries), points.network

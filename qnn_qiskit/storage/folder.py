@@ -86,6 +86,8 @@ class Checkpoint:
     tests: list[float | None] = field(default_factory=list)
     #: What computed the "steps" and the "final" measurement, as keys of `COMPUTED_BY`.
     computed_by: dict[str, list[str]] = field(default_factory=dict)
+    #: On a device, the share of the signal that each cause is expected to take.
+    signal_losses: dict[str, float] | None = None
 
     @property
     def finished(self) -> bool:
@@ -186,6 +188,7 @@ class RunFolder:
                 chip,
                 tests,
                 stored["computed_by"],
+                stored["signal_losses"],
             )
         except (KeyError, TypeError, ValueError):
             raise InputError(f"{self.path / CHECKPOINT_FILE} is damaged.") from None
@@ -204,6 +207,7 @@ class RunFolder:
             "size": checkpoint.size,
         }
         content |= {"tests": checkpoint.tests, "computed_by": checkpoint.computed_by}
+        content |= {"signal_losses": checkpoint.signal_losses}
         content |= {"chip": checkpoint.chip} if checkpoint.chip else {}
         write_stored(self.path / CHECKPOINT_FILE, "checkpoint", content)
         network.save(self.path / NETWORK_FILE)

@@ -20,7 +20,7 @@ from qnn_qiskit.backends.aer.sampler import Way
 from qnn_qiskit.backends.backend import Batch
 from qnn_qiskit.backends.choice import open_backend
 from qnn_qiskit.backends.devices import device, line
-from qnn_qiskit.backends.devices.device import physical
+from qnn_qiskit.backends.devices.schedule import physical
 from qnn_qiskit.backends.fake.noise import DeviceNoise
 from qnn_qiskit.backends.fake.sampler import fake_backend
 from qnn_qiskit.backends.ibm.bindings import equivalent

@@ -23,6 +23,7 @@ from qnn_qiskit.backends.sampler import Sampler, Samples, draw
 from qnn_qiskit.backends.spending import Rates
 from qnn_qiskit.errors import SizeLimitError, notice
 from qnn_qiskit.gates.sequence import GateSequence, with_fresh_wires
+from qnn_qiskit.gates.shortening import shortened
 from qnn_qiskit.seeds import stream
 
 MAX_QUBITS = 24
@@ -69,6 +70,8 @@ class AerSampler(Sampler):
                 f"{MAX_QUBITS} on Aer. Use the exact backend."
             )
         basis = NOISY_GATES if self.aer.gate_noise else _GATES
+        # With noise, the count of gates matters as it does on a device.
+        circuit = shortened(circuit) if self.aer.gate_noise else circuit
         compiled = transpile(circuit, basis_gates=[*basis, "reset"], optimization_level=0)
         if not large:
             return compiled
@@ -121,7 +124,7 @@ class AerSampler(Sampler):
         return table
 
     def way_for(self, pub: Pub, shots: int, aer_draws: bool = False) -> Way:
-        """Choose the quickest way that the options allow. With `aer_draws` it is a whole circuit."""
+        """Choose the quickest way that the options allow. `aer_draws` asks for a whole circuit."""
         circuit, size = pub.circuit, 2**pub.circuit.num_clbits
         tabulated = not pub.lists_shots or (
             size <= _MOST_JOINT_OUTCOMES and len(pub) * size <= _MOST_PROBABILITIES

@@ -24,7 +24,7 @@ _SAMPLED_A_RUN = 10**6
 
 @dataclass(frozen=True, eq=False)
 class Form:
-    """A circuit that is equivalent to a pub's, with the same parameters, for one of Aer's methods."""
+    """A circuit equivalent to a pub's, with the same parameters, for one of Aer's methods."""
 
     aer: Aer
     method: str

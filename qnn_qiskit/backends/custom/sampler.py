@@ -14,12 +14,14 @@ from qiskit_aer.noise import NoiseModel
 
 from qnn_qiskit.backends.aer.whole import SHOTS_A_RUN
 from qnn_qiskit.backends.custom.inspection import backend_of, is_opaque, noise_of
-from qnn_qiskit.backends.devices.device import Device, physical
+from qnn_qiskit.backends.devices.device import Device
+from qnn_qiskit.backends.devices.schedule import physical
 from qnn_qiskit.backends.options import BackendOptions
 from qnn_qiskit.backends.pub import Pub
 from qnn_qiskit.backends.sampler import Sampler, Samples, counts_of, split
 from qnn_qiskit.backends.spending import Rates
 from qnn_qiskit.errors import InputError, SizeLimitError, notice
+from qnn_qiskit.gates.shortening import shortened
 from qnn_qiskit.seeds import stream
 
 # The basis for a sampler whose backend cannot be seen.
@@ -85,6 +87,7 @@ class OwnSampler(Sampler):
                 f"A circuit of {count} qubits is past the size limit of {_MOST_STATEVECTOR_QUBITS} "
                 "for a StatevectorSampler. Use the aer backend."
             )
+        circuit = circuit if self.device else shortened(circuit)
         if self.device is not None:
             circuit = self.device.compile(circuit)
         elif self.target is not None:

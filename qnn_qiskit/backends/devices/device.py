@@ -1,11 +1,13 @@
 """A device with a coupling map and a calibration: transpiling for it, checking, and timing."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+from math import inf, prod
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction
 from qiskit.providers import BackendV2
 from qiskit.transpiler import TranspilerError, generate_preset_pass_manager
 
@@ -15,14 +17,21 @@ from qnn_qiskit.backends.devices.job_size import (
     repetition_delay,
 )
 from qnn_qiskit.backends.devices.line import Load, along_a_line, best_line, loads
+from qnn_qiskit.backends.devices.placements import placements
+from qnn_qiskit.backends.devices.schedule import on_device, outline, physical, signal_by_cause
+from qnn_qiskit.backends.devices.tiles import moved
 from qnn_qiskit.backends.options import BackendOptions
 from qnn_qiskit.backends.pub import Pub, is_wide
 from qnn_qiskit.backends.spending import Rates
 from qnn_qiskit.errors import InputError, notice
+from qnn_qiskit.gates.gate import is_reset
+from qnn_qiskit.gates.shortening import shortened
 
 # Routing is a random search, so the best of several is kept. Large circuits get fewer.
 MOST_TRIES = 12
-_GATES_OVER_ALL_TRIES = 4000
+_GATES_OVER_ALL_TRIES = 6500
+# The search for places has only a rough schedule, so a few of its best are scheduled in full.
+_PLACES_TRIED = 3
 
 #: The seconds between two shots, where a device does not say.
 USUAL_REPETITION_DELAY = 250e-6
@@ -40,9 +49,14 @@ class Description:
     depth: int
     #: Of one shot in seconds, without the delay before the next.
     duration: float
-    #: The probability that no gate and no measurement has an error.
-    signal: float
     resets: int
+    #: The share of the signal that "gates", "idling", "resets" and "readout" each leave.
+    signal_by_cause: dict[str, float]
+
+    @property
+    def signal(self) -> float:
+        """The probability that nothing in the circuit errs."""
+        return prod(self.signal_by_cause.values())
 
 
 class Device:
@@ -59,7 +73,7 @@ class Device:
         """Transpile a circuit for this device.
 
         A wide network's circuit is laid on a line of qubits if it has that form. Otherwise the
-        transpiler chooses qubits by their calibration, and the best of its tries wins.
+        transpiler makes several tries, and the one that leaves the most signal wins.
 
         Raises:
             InputError: If the circuit does not fit the device.
@@ -69,21 +83,10 @@ class Device:
                 f"The circuit needs {circuit.num_qubits} qubits, and {self.name} has "
                 f"{self.target.num_qubits}."
             )
-        if is_wide(circuit) and (rewritten := along_a_line(circuit, self.has_reset)):
-            return self._on_a_line(*rewritten)
-        tries = min(most_tries or MOST_TRIES, max(2, _GATES_OVER_ALL_TRIES // len(circuit)))
-        # Level 3 searches for minutes among the layouts of many parts that no gate joins.
-        level = 2 if is_wide(circuit) and circuit.num_connected_components() > 1 else 3
-        try:
-            candidates = [
-                generate_preset_pass_manager(level, target=self.target, seed_transpiler=seed).run(
-                    circuit
-                )
-                for seed in range(tries)
-            ]
-        except TranspilerError as error:
-            raise InputError(f"The circuit does not fit {self.name}: {error.message}") from None
-        best = max(candidates, key=self._quality)
+        circuit = shortened(circuit)
+        if is_wide(circuit) and (rewritten := along_a_line(circuit)):
+            return self._with_quick_resets(self._on_a_line(*rewritten))
+        best = self._routed(circuit, most_tries or MOST_TRIES)
         errors = (self._error(instruction.name, qubits) for instruction, qubits in physical(best))
         if is_wide(circuit) and max(errors) >= 1:
             raise InputError(
@@ -122,22 +125,15 @@ class Device:
 
     def describe(self, circuit: QuantumCircuit) -> Description:
         """Return a transpiled circuit's size, duration and signal, by the calibration."""
-        busy_until: dict[int, float] = {}
-        signal, two_qubit_gates = 1.0, 0
-        for instruction, qubits in physical(circuit):
-            duration = getattr(self.target[instruction.name].get(qubits), "duration", None) or 0.0
-            end = max(busy_until.get(qubit, 0.0) for qubit in qubits) + duration
-            busy_until |= dict.fromkeys(qubits, end)
-            signal *= 1 - self._error(instruction.name, qubits)
-            two_qubit_gates += len(qubits) == 2
-        duration = max(busy_until.values())
+        gates = outline(circuit)
+        schedule = on_device(gates, self.target)
         return Description(
-            tuple(sorted(busy_until)),
-            two_qubit_gates,
+            tuple(sorted({qubit for gate in gates for qubit in gate.qubits})),
+            sum(len(gate.qubits) == 2 for gate in gates),
             circuit.depth(),
-            duration,
-            signal,
-            circuit.count_ops().get("reset", 0),
+            schedule.seconds,
+            sum(is_reset(gate.name) for gate in gates),
+            signal_by_cause(schedule, self.target),
         )
 
     def rates(self, circuits: Sequence[QuantumCircuit]) -> Rates:
@@ -148,9 +144,51 @@ class Device:
         seconds = round(self._delay + INITIALISATION_SECONDS + duration, 9)
         return Rates(seconds, most, whole_seconds=True, twirled=self._options.twirling)
 
+    def _routed(self, circuit: QuantumCircuit, most_tries: int) -> QuantumCircuit:
+        """Return the best of the transpiler's tries, moved to the best place on the chip."""
+        tries = min(most_tries, max(2, _GATES_OVER_ALL_TRIES // len(circuit)))
+        # Level 3 searches for minutes among the layouts of many parts that no gate joins.
+        level = 2 if is_wide(circuit) and circuit.num_connected_components() > 1 else 3
+        try:
+            managers = (
+                generate_preset_pass_manager(level, target=self.target, seed_transpiler=seed)
+                for seed in range(tries)
+            )
+            candidates = [self._with_quick_resets(manager.run(circuit)) for manager in managers]
+        except TranspilerError as error:
+            raise InputError(f"The circuit does not fit {self.name}: {error.message}") from None
+        best = max(candidates, key=self._quality)
+        if is_wide(circuit):
+            return best
+        # The transpiler weighs gates and readouts, but neither a wait nor a reset.
+        pairs = (qubits for qubits in self.target.qargs if qubits and len(qubits) == 2)
+        couplers = tuple(sorted({(min(pair), max(pair)) for pair in pairs}))
+        places = islice(placements(best, self.target, couplers), _PLACES_TRIED)
+        return max(
+            [best, *(moved(best, place, self.target) for place in places)], key=self._quality
+        )
+
+    def _with_quick_resets(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        """Use each qubit's quickest working reset, where the device has more than one kind."""
+        names = sorted(filter(is_reset, self.target.operation_names))
+        if len(names) < 2:
+            return circuit
+
+        def seconds(name: str, qubits: tuple[int, ...]) -> float:
+            works = qubits in self.target[name] and self._error(name, qubits) < 1
+            return works and getattr(self.target[name][qubits], "duration", None) or inf
+
+        quick = circuit.copy_empty_like()
+        for instruction, qubits in physical(circuit):
+            if instruction.name == "reset":
+                name = min(names, key=partial(seconds, qubits=qubits))
+                instruction = instruction.replace(operation=self.target.operation_from_name(name))
+            quick.append(instruction, copy=False)
+        return quick
+
     def _on_a_line(self, circuit: QuantumCircuit, order: list[int]) -> QuantumCircuit:
         """Transpile the result of `along_a_line` for the best line of physical qubits."""
-        if (needs := loads(circuit, order)) not in self._lines:
+        if (needs := loads(circuit, order, self.target)) not in self._lines:
             self._lines[needs] = best_line(self.target, needs)
         if len(line := self._lines[needs]) < len(order):
             raise InputError(
@@ -205,11 +243,3 @@ def _repetition_delay(backend: BackendV2, wanted: float | None) -> float:
             f"The repetition delay is raised to hardware's least, {delay * 1e6:.0f} microseconds."
         )
     return delay
-
-
-def physical(circuit: QuantumCircuit) -> Iterator[tuple[CircuitInstruction, tuple[int, ...]]]:
-    """Yield each instruction but the barriers, with the indices of its qubits."""
-    index_of = {qubit: index for index, qubit in enumerate(circuit.qubits)}
-    for instruction in circuit.data:
-        if instruction.name != "barrier":
-            yield instruction, tuple(index_of[qubit] for qubit in instruction.qubits)

@@ -13,6 +13,7 @@ from qiskit.providers import BackendV2
 from qnn_qiskit.backends.options import BackendOptions
 from qnn_qiskit.backends.spending import MOST_RANDOMISATIONS, SECONDS_A_SHOT, randomisations
 from qnn_qiskit.errors import InputError
+from qnn_qiskit.gates.gate import is_reset
 
 # IBM's limits for one job, and what counts against them.
 MAX_PAYLOAD_BYTES = 50_000_000
@@ -83,7 +84,9 @@ def most_bindings(circuit: QuantumCircuit, backend: BackendV2, options: BackendO
     by_qubit = Counter[Any]()
     for gate in _as_sent(circuit, backend, options).data:
         for qubit in gate.qubits:
-            by_qubit[qubit] += _INSTRUCTIONS.get(gate.name, _OTHER_INSTRUCTIONS)
+            by_qubit[qubit] += _INSTRUCTIONS.get(
+                "reset" if is_reset(gate.name) else gate.name, _OTHER_INSTRUCTIONS
+            )
     instructions = max(by_qubit.values()) + _INITIALISATION_INSTRUCTIONS
     instructions *= MOST_RANDOMISATIONS if options.twirling else 1
     payload = _BYTES_A_VALUE * max(1, circuit.num_parameters)

@@ -8,14 +8,16 @@ them. `best_line` then searches the device for a line with few errors and nothin
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cache
-from math import inf, pi
+from math import inf
+from statistics import median
 from typing import NamedTuple
 
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit import CircuitInstruction, Qubit, Reset
+from qiskit.circuit import CircuitInstruction, Qubit
 from qiskit.transpiler import Target
 
-from qnn_qiskit.backends.devices.chip import log_signal
+from qnn_qiskit.backends.devices.schedule import amounts, log_signal, outline, scheduled
+from qnn_qiskit.gates.shortening import observed
 
 _BASIS_GATES = ["cx", "u", "rx", "ry", "rz", "h", "reset"]
 
@@ -32,26 +34,25 @@ _Candidate = tuple[float, float, int, tuple[int, ...]]
 
 
 class Load(NamedTuple):
-    """How many instructions of each kind one qubit of a line has to run."""
+    """How many instructions of each kind one qubit of a line has to run, and how long it waits."""
 
     #: Two-qubit gates with the qubit before it on the line.
     gates: int
     measurements: int
     resets: int
+    #: How long it waits between its gates.
+    idle_seconds: float
 
 
-def along_a_line(circuit: QuantumCircuit, resets: bool) -> tuple[QuantumCircuit, list[int]] | None:
+def along_a_line(circuit: QuantumCircuit) -> tuple[QuantumCircuit, list[int]] | None:
     """Rewrite a circuit so that its CNOTs join only neighbours on a line.
-
-    Args:
-        resets: Whether the device can reset a qubit, which makes some bridges shorter.
 
     Returns:
         The new circuit, and the indices of its qubits in the order of the line. None if some gate
         reaches further than a next-nearest qubit.
     """
-    lowered = transpile(_with_fewer_cnots(circuit), basis_gates=_BASIS_GATES, optimization_level=0)
-    instructions = _without_discarded_gates(lowered)
+    lowered = transpile(circuit, basis_gates=_BASIS_GATES, optimization_level=0)
+    instructions = observed(lowered.data)
     cnots = [instruction.qubits for instruction in instructions if len(instruction.qubits) == 2]
     fitting = []
     for order in _interleavings(circuit.num_qubits):
@@ -63,21 +64,38 @@ def along_a_line(circuit: QuantumCircuit, resets: bool) -> tuple[QuantumCircuit,
         return None
     _, order = min(fitting)
     line, result = [lowered.qubits[qubit] for qubit in order], lowered.copy_empty_like()
-    for instruction in _without_double_cnots(_bridged(instructions, line, resets)):
+    for instruction in _without_double_cnots(_bridged(instructions, line)):
         result.append(instruction, copy=False)
     return result, order
 
 
-def loads(circuit: QuantumCircuit, order: list[int]) -> tuple[Load, ...]:
+def loads(circuit: QuantumCircuit, order: list[int], target: Target) -> tuple[Load, ...]:
     """Count what each qubit of the line has to run, given the results of `along_a_line`."""
     index = {circuit.qubits[qubit]: k for k, qubit in enumerate(order)}
     counts = Counter(
         (instruction.name, max(index[qubit] for qubit in instruction.qubits))
         for instruction in circuit.data
     )
+    usual = {name: _usual_seconds(target, name) for name in target.operation_names}
+    two_qubit = max(usual.get(name, 0.0) for name in ("cz", "ecr", "cx"))
+    durations = usual | {"cx": two_qubit, "rz": 0.0}
+    # Any other one-qubit gate takes two SXs.
+    schedule = scheduled(outline(circuit), lambda g: durations.get(g.name, 2 * usual.get("sx", 0)))
+    waits = amounts(schedule)
     return tuple(
-        Load(counts["cx", k], counts["measure", k], counts["reset", k]) for k in range(len(order))
+        Load(
+            counts["cx", k],
+            counts["measure", k],
+            counts["reset", k],
+            round(waits.get(("delay", (qubit,)), 0.0), 8),
+        )
+        for k, qubit in enumerate(order)
     )
+
+
+def _usual_seconds(target: Target, name: str) -> float:
+    durations = [getattr(on_qubits, "duration", None) or 0.0 for on_qubits in target[name].values()]
+    return median(durations or [0.0])
 
 
 def best_line(target: Target, loads: Sequence[Load]) -> tuple[int, ...]:
@@ -93,7 +111,7 @@ def best_line(target: Target, loads: Sequence[Load]) -> tuple[int, ...]:
     @cache
     def qubit_log_signal(qubit: int, load: Load) -> float:
         counts = {"sx": 2 * max(1, load.gates), "measure": load.measurements, "reset": load.resets}
-        return sum(
+        return load.idle_seconds * log_signal(target, "delay", (qubit,)) + sum(
             count * log_signal(target, name, (qubit,))
             for name, count in counts.items()
             if count and name in target
@@ -147,49 +165,6 @@ def _coupling_log_signals(target: Target) -> dict[int, dict[int, float]]:
     return couplings
 
 
-def _with_fewer_cnots(circuit: QuantumCircuit) -> QuantumCircuit:
-    """Replace every run of RXX, RYY and RZZ on one pair of qubits by a circuit of three CNOTs.
-
-    The construction is Vatan and Williams's (quant-ph/0308006). While the angles are unbound, the
-    transpiler would spend six.
-    """
-    result, stack = circuit.copy_empty_like(), list(circuit.data)[::-1]
-    while stack:
-        next_three = stack[:-4:-1]
-        names = [gate.name for gate in next_three if gate.qubits == next_three[0].qubits]
-        if names != ["rxx", "ryy", "rzz"]:
-            result.append(stack.pop(), copy=False)
-            continue
-        (low, high), (x, y, z) = next_three[0].qubits, (stack.pop().params[0] for _ in next_three)
-        result.sdg(high)
-        result.cx(high, low)
-        result.rz(z + pi / 2, low)
-        result.ry(-x - pi / 2, high)
-        result.cx(low, high)
-        result.ry(y + pi / 2, high)
-        result.cx(high, low)
-        result.s(low)
-    return result
-
-
-def _without_discarded_gates(circuit: QuantumCircuit) -> list[CircuitInstruction]:
-    """Return the instructions, less barriers and the last one-qubit gates of discarded qubits.
-
-    Those gates change no outcome, and would keep their qubit from serving as a bridge.
-    """
-    kept, needed = [], set[Qubit]()
-    for instruction in reversed(circuit.data):
-        if instruction.name == "barrier":
-            continue
-        if len(instruction.qubits) == 2 or instruction.name == "measure":
-            needed.update(instruction.qubits)
-        if needed.issuperset(instruction.qubits):
-            kept.append(instruction)
-        if instruction.name == "reset":
-            needed.difference_update(instruction.qubits)
-    return kept[::-1]
-
-
 def _interleavings(qubits: int) -> list[list[int]]:
     """Return the orders in which the two halves of the qubits alternate, with either first."""
     halves = {qubits // 2, -(-qubits // 2)}
@@ -201,24 +176,18 @@ def _interleavings(qubits: int) -> list[list[int]]:
 
 
 def _bridged(
-    instructions: list[CircuitInstruction], line: list[Qubit], resets: bool
+    instructions: list[CircuitInstruction], line: list[Qubit]
 ) -> Iterator[CircuitInstruction]:
     """Yield the instructions, with every CNOT between next-nearest qubits made of nearest ones.
 
-    A bridge takes three CNOTs if the qubit in the middle is in |0⟩, and otherwise four. A reset of
-    a qubit that is in |0⟩ already is left out.
+    A bridge takes three CNOTs if the qubit in the middle is in |0⟩, and otherwise four. To reset
+    it for that would lose more signal than the fourth CNOT does. A reset of a qubit that is in |0⟩
+    already is left out.
     """
     index = {qubit: k for k, qubit in enumerate(line)}
-    # The names of each qubit's remaining instructions, with the next one last.
-    remaining: dict[Qubit, list[str]] = {qubit: [] for qubit in line}
-    for instruction in reversed(instructions):
-        for qubit in instruction.qubits:
-            remaining[qubit].append(instruction.name)
     in_zero, mirrored = set(line), set[tuple[Qubit, Qubit]]()
     for instruction in instructions:
         qubits = instruction.qubits
-        for qubit in qubits:
-            remaining[qubit].pop()
         if instruction.name == "reset":
             if qubits[0] not in in_zero:
                 yield instruction
@@ -230,9 +199,6 @@ def _bridged(
             continue
         control, target = qubits
         middle = line[(index[control] + index[target]) // 2]
-        if resets and middle not in in_zero and remaining[middle][-1:] in ([], ["reset"]):
-            yield CircuitInstruction(Reset(), [middle])
-            in_zero.add(middle)
         near, far = (control, middle), (middle, target)
         if middle in in_zero:
             # It takes a copy of the control, and is |0⟩ again afterwards.

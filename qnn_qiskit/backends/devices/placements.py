@@ -2,10 +2,9 @@
 
 `placements` lists where a transpiled circuit can run without being routed again. `pack` chooses
 among those, for as much signal as fits with a spare qubit between any two tiles. A placement's
-signal is the probability that no gate and no measurement has an error there.
+signal is the probability that nothing errs there, as `schedule.py` reckons it.
 """
 
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import cache
 from math import exp, inf
@@ -15,8 +14,8 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.transpiler import Target
 
-from qnn_qiskit.backends.devices.chip import Chip, Couplers, log_signal
-from qnn_qiskit.backends.devices.device import Device, physical
+from qnn_qiskit.backends.devices.chip import Chip, Couplers
+from qnn_qiskit.backends.devices.schedule import amounts, log_signal, on_device, outline, physical
 from qnn_qiskit.errors import InputError
 
 #: The physical qubit that each of a transpiled circuit's `used_qubits` goes to.
@@ -37,7 +36,8 @@ _TIE_BREAK = 0.02
 
 def pack(
     circuits: Sequence[QuantumCircuit],
-    device: Device,
+    name: str,
+    target: Target,
     couplers: Couplers,
     tiles: int | Literal["auto"],
 ) -> list[list[Placement]]:
@@ -49,9 +49,7 @@ def pack(
     Raises:
         InputError: If that many tiles do not fit the device.
     """
-    packers = (
-        _Packer(placements(circuit, device.target, couplers), couplers) for circuit in circuits
-    )
+    packers = (_Packer(placements(circuit, target, couplers), couplers) for circuit in circuits)
     packings = [
         packer.worthwhile() if tiles == "auto" else packer.up_to(tiles) for packer in packers
     ]
@@ -59,11 +57,11 @@ def pack(
     if tiles != "auto" and count < tiles:
         width = max(len(used_qubits(circuit)) for circuit in circuits)
         raise InputError(
-            f"{tiles} tiles of {width} qubits do not fit {device.name}: with a spare qubit between "
+            f"{tiles} tiles of {width} qubits do not fit {name}: with a spare qubit between "
             f"them and nothing broken, {count} {'does' if count == 1 else 'do'}."
         )
     if count == 0:
-        raise InputError(f"{device.name} has no place for the circuit where nothing is broken.")
+        raise InputError(f"{name} has no place for the circuit where nothing is broken.")
     return [packing[:count] for packing in packings]
 
 
@@ -94,14 +92,15 @@ def placements(
     it can list every placement. But a wide circuit on a square lattice has too many, and the first
     that it lists are so alike that fewer tiles fit.
     """
-    gates = Counter((instruction.name, qubits) for instruction, qubits in physical(circuit))
+    # Durations differ little between qubits, so the waits are taken to be the same everywhere.
+    gates = amounts(on_device(outline(circuit), target))
     used = used_qubits(circuit)
     in_circuit = _neighbours(used, (qubits for _, qubits in gates if len(qubits) == 2))
     on_chip = _neighbours(range(target.num_qubits), couplers)
     # A partial placement has the physical qubits for the first few qubits of this order.
     order = _search_order(in_circuit)
     # Each gate is scored at the step that places the last of its qubits.
-    gates_by_step: list[list[tuple[str, list[int], int]]] = [[] for _ in order]
+    gates_by_step: list[list[tuple[str, list[int], float]]] = [[] for _ in order]
     for (name, qubits), count in gates.items():
         steps = list(map(order.index, qubits))
         gates_by_step[max(steps)].append((name, steps, count))

@@ -4,16 +4,17 @@ The copies share their parameters, so every tile runs the same binding in the sa
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
 from qiskit import ClassicalRegister, QuantumCircuit, transpile
 from qiskit.circuit import CircuitInstruction
 from qiskit.circuit.library import get_standard_gate_name_mapping
-from qiskit.transpiler import Target
+from qiskit.transpiler import Layout, Target, TranspileLayout
 
-from qnn_qiskit.backends.devices.device import physical
 from qnn_qiskit.backends.devices.placements import Placement, used_qubits
+from qnn_qiskit.backends.devices.schedule import physical
 from qnn_qiskit.backends.pub import Pub
 
 
@@ -23,7 +24,8 @@ def moved(circuit: QuantumCircuit, placement: Placement, target: Target) -> Quan
     Where a coupler runs a gate only in the other direction, the gate is reversed.
     """
     destination = dict(zip(used_qubits(circuit), placement, strict=True))
-    copy = QuantumCircuit(circuit.num_qubits, circuit.num_clbits)
+    copy = circuit.copy_empty_like()
+    copy._layout = circuit.layout and _moved_layout(circuit, destination)
     for instruction, qubits in physical(circuit):
         new_qubits = tuple(destination[qubit] for qubit in qubits)
         if (
@@ -35,6 +37,20 @@ def moved(circuit: QuantumCircuit, placement: Placement, target: Target) -> Quan
             clbits = [circuit.find_bit(clbit).index for clbit in instruction.clbits]
             copy.append(instruction.operation, new_qubits, clbits, copy=False)
     return copy
+
+
+def _moved_layout(circuit: QuantumCircuit, destination: dict[int, int]) -> TranspileLayout:
+    """Return the layout of a circuit whose qubits are moved. Its unused ones fill the gaps."""
+    everything, layout = set(range(circuit.num_qubits)), circuit.layout
+    gaps = sorted(everything - {*destination}), sorted(everything - {*destination.values()})
+    to = destination | dict(zip(*gaps, strict=True))
+    initial = {
+        qubit: to[start] for qubit, start in layout.initial_layout.get_virtual_bits().items()
+    }
+    final = {
+        circuit.qubits[to[start]]: to[end] for start, end in enumerate(layout.routing_permutation())
+    }
+    return replace(layout, initial_layout=Layout(initial), final_layout=Layout(final))
 
 
 def side_by_side(copies: Sequence[QuantumCircuit], name: str) -> QuantumCircuit:

@@ -14,7 +14,6 @@ from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
 from qnn_qiskit.backends.devices.chip import couplers_of
 from qnn_qiskit.backends.devices.device import Device
 from qnn_qiskit.backends.devices.placements import Placement, pack
-from qnn_qiskit.backends.devices.tiles import TileCircuit, apart
 from qnn_qiskit.backends.fake.noise import DeviceNoise
 from qnn_qiskit.backends.options import BackendOptions
 from qnn_qiskit.backends.pub import Pub, is_wide
@@ -55,18 +54,19 @@ class FakeSampler(TilingSampler):
         self.name, self.seed, self.tiles = options.backend, options.seed, options.tiles
         self.device, self.couplers = Device(backend, options), couplers_of(backend)
         self.has_reset = self.device.has_reset
-        self.noise = DeviceNoise(backend.target, options.coherent_error, options.twirling)
-        self._simulators: dict[
-            str, tuple[QuantumCircuit, list[tuple[TileCircuit, CircuitSimulator]]]
-        ] = {}
+        self.noise = DeviceNoise(backend, options.coherent_error, options.twirling)
+        self._simulators: dict[str, tuple[QuantumCircuit, list[CircuitSimulator]]] = {}
         if options.dynamical_decoupling:
-            notice("A fake device has no noise on idle qubits, so decoupling changes nothing here.")
+            notice(
+                "Decoupling changes nothing on a fake device, whose idle qubits decay by the T1 "
+                "and the echoed T2 that no decoupling undoes."
+            )
 
     def compile(self, circuit: QuantumCircuit) -> QuantumCircuit:
         return self.device.compile(circuit)
 
     def place(self, circuits: Sequence[QuantumCircuit]) -> list[list[Placement]]:
-        return pack(circuits, self.device, self.couplers, self.tiles)
+        return pack(circuits, self.device.name, self.device.target, self.couplers, self.tiles)
 
     def sample(self, pubs: Sequence[Pub], shots: int, label: str, rates: Rates) -> Samples:
         rng, counts = stream(self.seed, label), []
@@ -83,17 +83,20 @@ class FakeSampler(TilingSampler):
 
         The noise model has no crosstalk, so each tile is simulated on its own.
         """
-        circuit, tiles = self._simulators.get(pub.circuit.name, (None, []))
+        circuit, simulators = self._simulators.get(pub.circuit.name, (None, []))
         if circuit is not pub.circuit:
             self.device.check(pub)
-            tiles = [(tile, self._simulator(tile.circuit, pub)) for tile in apart(pub.circuit)]
-            self._simulators[pub.circuit.name] = pub.circuit, tiles
-        parts = ((tile.pub(pub), simulator) for tile, simulator in tiles)
-        return [simulator.probabilities(part.by_point, part.by_pair) for part, simulator in parts]
-
-    def _simulator(self, circuit: QuantumCircuit, pub: Pub) -> CircuitSimulator:
-        noisy = self.noise.added_to(GateSequence.from_circuit(circuit))
-        return CircuitSimulator(noisy, pub.measurements, by_cones=is_wide(circuit))
+            noisy = self.noise.added_to(GateSequence.from_circuit(pub.circuit))
+            simulators = [
+                CircuitSimulator(
+                    noisy,
+                    [[first + clbit for clbit in clbits] for clbits in pub.measurements],
+                    by_cones=is_wide(pub.circuit),
+                )
+                for first in range(0, pub.circuit.num_clbits, pub.circuit.num_clbits // pub.tiles)
+            ]
+            self._simulators[pub.circuit.name] = pub.circuit, simulators
+        return [simulator.probabilities(pub.by_point, pub.by_pair) for simulator in simulators]
 
 
 def _independent_shots(

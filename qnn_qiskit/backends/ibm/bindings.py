@@ -11,7 +11,7 @@ from qiskit import QuantumCircuit
 from qiskit.transpiler import Target
 
 from qnn_qiskit.backends.compiled import Compiled
-from qnn_qiskit.backends.devices.device import physical
+from qnn_qiskit.backends.devices.schedule import physical
 from qnn_qiskit.backends.devices.tiles import apart, moved, side_by_side
 from qnn_qiskit.backends.ibm.journal import Journal, PinnedCircuit
 from qnn_qiskit.backends.ibm.store import Store

@@ -9,12 +9,13 @@ from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2
 from qiskit_ibm_runtime import IBMBackend
 
-from qnn_qiskit.backends.devices.chip import BROKEN_READOUT
-from qnn_qiskit.backends.devices.device import Device, physical
+from qnn_qiskit.backends.devices.device import Device
+from qnn_qiskit.backends.devices.schedule import BROKEN_READOUT, physical
 from qnn_qiskit.backends.ibm.service import CallFailed, Service, instance_of
 from qnn_qiskit.backends.options import BackendOptions
 from qnn_qiskit.backends.pub import Pub
 from qnn_qiskit.errors import InputError, RunStopped, notice, suggestion
+from qnn_qiskit.gates.gate import is_reset
 
 #: Given whether a device has resets, the number of qubits that a run needs on it.
 QubitsNeeded = Callable[[bool], int]
@@ -240,7 +241,7 @@ class Calibration:
         """
         measure = self.device.target["measure"]
         for instruction, qubits in physical(circuit):
-            if instruction.name in ("measure", "reset"):
+            if instruction.name == "measure" or is_reset(instruction.name):
                 error = getattr(measure.get(qubits), "error", None) or 0.0
                 if error >= BROKEN_READOUT:
                     raise InputError(

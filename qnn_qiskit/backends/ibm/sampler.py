@@ -214,11 +214,13 @@ class IbmSampler(TilingSampler):
         A resumed run keeps its number of tiles if they fit, so that its stored counts still serve.
         """
         if self._dispatcher is None:
-            return pack(circuits, self.device, self.couplers, self.options.tiles)
+            return pack(
+                circuits, self.device.name, self.device.target, self.couplers, self.options.tiles
+            )
         count = max(len(pinned.tiles) for pinned in self._dispatcher.journal.circuits.values())
         with suppress(InputError):
-            return pack(circuits, self.device, self.couplers, count)
-        return pack(circuits, self.device, self.couplers, "auto")
+            return pack(circuits, self.device.name, self.device.target, self.couplers, count)
+        return pack(circuits, self.device.name, self.device.target, self.couplers, "auto")
 
     def _within_quota(self, planned: BatchBudget) -> BatchBudget:
         """Lower the first batch's budget to what the instance has left, if the run needs more."""

@@ -12,7 +12,7 @@ import numpy as np
 from qiskit import QuantumCircuit, qpy
 
 from qnn_qiskit import migrations
-from qnn_qiskit.backends.devices.device import physical
+from qnn_qiskit.backends.devices.schedule import physical
 from qnn_qiskit.backends.ibm.journal import PinnedCircuit
 from qnn_qiskit.backends.pub import Pub
 from qnn_qiskit.circuits.export import export

@@ -38,7 +38,8 @@ class GateAnsatz(Ansatz):
         return self.parameter_count(perceptron)
 
     def two_qubit_gates(self, perceptron: Perceptron) -> int:
-        return self.gates(perceptron).two_qubit_gates
+        outputs = range(len(perceptron.inputs), perceptron.qubits)
+        return self.gates(perceptron).two_qubit_gates(outputs)
 
     def random(self, perceptron: Perceptron, rng: np.random.Generator) -> np.ndarray:
         return rng.uniform(-np.pi, np.pi, self.parameter_count(perceptron))

@@ -113,7 +113,9 @@ def compact(inputs: int, czs: int) -> GateSequence:
 def around_output(inputs: int, czs: int) -> GateSequence:
     """Return gates that make any isometry, with CZs between each input and the output.
 
-    In a local network the output lies between its inputs. The first two can move the first input to the output."""
+    In a local network the output lies between its inputs. The first two can move the first input
+    to the output.
+    """
     gates: list[Gate] = []
     for qubit in range(inputs):
         gates += rotations("rz ry rz", qubit)

@@ -46,10 +46,10 @@ class General(Ansatz):
         )
 
     def angle_count(self, perceptron: Perceptron) -> int:
-        return synthesis.angle_count(perceptron.qubits)
+        return synthesis.angle_count(perceptron.qubits, *_savings(perceptron))
 
     def two_qubit_gates(self, perceptron: Perceptron) -> int:
-        return synthesis.cx_count(perceptron.qubits)
+        return synthesis.cx_count(perceptron.qubits, *_savings(perceptron))
 
     def check_circuits(self, perceptron: Perceptron) -> None:
         _check(perceptron, MAX_QUBITS_IN_A_CIRCUIT, "circuits. Use the exact backend")
@@ -103,13 +103,18 @@ class General(Ansatz):
         return traces(exp_i_gradient(generator[0], phase * by_value), perceptron.levels)
 
     def gates(self, perceptron: Perceptron) -> GateSequence:
-        return synthesis.unitary_gates(perceptron.qubits)
+        return synthesis.unitary_gates(perceptron.qubits, *_savings(perceptron))
 
     def angles(self, perceptron: Perceptron, values: np.ndarray) -> np.ndarray:
-        return synthesis.unitary_angles(values)
+        return synthesis.unitary_angles(values, *_savings(perceptron))
 
     def unitaries(self, perceptron: Perceptron) -> AnyUnitary:
         return AnyUnitary()
+
+
+def _savings(perceptron: Perceptron) -> tuple[int, bool]:
+    """Return how many of its qubits start in |0⟩, and whether all but the last are discarded."""
+    return perceptron.outputs, perceptron.closes and perceptron.outputs == 1
 
 
 def _check(perceptron: Perceptron, most: int, use: str) -> None:

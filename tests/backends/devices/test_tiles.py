@@ -10,8 +10,8 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from qnn_qiskit import InputError, Network, Pairs, estimate_resources, evaluate, train
 from qnn_qiskit.backends.backend import Batch
 from qnn_qiskit.backends.devices import device as devices
-from qnn_qiskit.backends.devices.device import physical
 from qnn_qiskit.backends.devices.placements import placements
+from qnn_qiskit.backends.devices.schedule import physical
 from qnn_qiskit.backends.fake.sampler import fake_backend
 from qnn_qiskit.backends.options import BackendOptions
 from qnn_qiskit.costs._estimate import estimate_of
