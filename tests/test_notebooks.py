@@ -6,10 +6,12 @@ import re
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 
 ROOT = Path(__file__).parents[1]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+ERROR_CORRECTION = ROOT / "notebooks" / "error-correction.ipynb"
 
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
@@ -19,15 +21,48 @@ def cells(path, kind):
     return [cell for cell in stored if cell["cell_type"] == kind]
 
 
-@each_notebook
-@pytest.mark.filterwarnings("ignore:.*non-interactive")
-def test_it_runs(path, tmp_path, monkeypatch):
-    """The cells are plain Python, so they need no kernel. They assert what their text claims."""
-    monkeypatch.chdir(tmp_path)
+def run(path):
+    """Run a notebook and return its variables. Its cells are plain Python, and need no kernel."""
     names = {}
     for number, cell in enumerate(cells(path, "code"), 1):
         exec(compile("".join(cell["source"]), f"{path.name}, cell {number}", "exec"), names)
         plt.close("all")
+    return names
+
+
+@pytest.mark.parametrize(
+    "path", [path for path in NOTEBOOKS if path != ERROR_CORRECTION], ids=lambda path: path.stem
+)
+@pytest.mark.filterwarnings("ignore:.*non-interactive")
+def test_it_runs(path, tmp_path, monkeypatch):
+    """The cells assert what their text claims. The next test runs the remaining notebook."""
+    monkeypatch.chdir(tmp_path)
+    run(path)
+
+
+@pytest.mark.filterwarnings("ignore:.*non-interactive")
+def test_the_learnt_codes_agree_with_the_closed_formulas(tmp_path, monkeypatch):
+    """The logical error rates are expanded in powers of p, and use none of the notebook's code."""
+    monkeypatch.chdir(tmp_path)
+    names = run(ERROR_CORRECTION)
+    p = names["rates"]
+    failures = {
+        3: 3 * p**2 - 2 * p**3,
+        5: 10 * p**2 - 200 / 9 * p**3 + 160 / 9 * p**4 - 128 / 27 * p**5,
+    }
+    for size, failure in failures.items():
+        np.testing.assert_allclose(names["learnt"][size], 1 - 2 / 3 * failure, rtol=0, atol=1e-6)
+    np.testing.assert_allclose(names["formula"](1, p), 1 - 2 / 3 * p)
+
+
+@each_notebook
+def test_it_has_one_title_and_skips_no_heading_level(path):
+    """The manual's site makes its table of contents from the headings."""
+    text = "\n".join("".join(cell["source"]) for cell in cells(path, "markdown"))
+    prose = re.sub(r"```.*?```", "", text, flags=re.DOTALL)
+    levels = [len(marks) for marks in re.findall(r"^(#+) ", prose, flags=re.MULTILINE)]
+    assert levels[0] == 1 and levels.count(1) == 1
+    assert all(np.diff(levels) <= 1)
 
 
 @each_notebook
