@@ -1,8 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 OLDEST ?= .venv-oldest
+# An installation records the version, which __init__.py holds.
+PROJECT := pyproject.toml qnn_qiskit/__init__.py
 
-.PHONY: demo test test-oldest lint api circuits benchmarks
+.PHONY: demo test test-oldest lint docs circuits benchmarks
 
 demo: .venv/installed
 	$(BIN)/qnn train
@@ -20,8 +22,10 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-api: .venv/installed
-	$(BIN)/python docs/make_api.py
+docs: .venv/installed-docs
+	rm -rf docs/_build
+	$(BIN)/python -m sphinx -q -W -c docs -d docs/_build/doctrees . docs/_build/html
+	@echo "Open docs/_build/html/index.html"
 
 circuits: .venv/installed
 	$(BIN)/qnn circuit --reference circuits
@@ -40,10 +44,10 @@ $(OLDEST)/installed: pyproject.toml tests/oldest_versions.py
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-.venv/installed: pyproject.toml | $(BIN)/python
+.venv/installed: $(PROJECT) | $(BIN)/python
 	$(BIN)/python -m pip install -q -e .
 	touch $@
 
-.venv/installed-%: pyproject.toml | $(BIN)/python
+.venv/installed-%: $(PROJECT) | $(BIN)/python
 	$(BIN)/python -m pip install -q -e ".[$*]"
 	touch $@ .venv/installed

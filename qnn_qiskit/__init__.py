@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     )
     from qnn_qiskit.resources.rehearsal import Rehearsal, rehearse
 
+__version__ = "0.3.0"
+
 __all__ = [
     "DissipativeQNN",
     "Estimate",

@@ -4,11 +4,12 @@ import io
 import logging
 import sys
 from collections.abc import Sequence
-from typing import Any
+from typing import Annotated, Any
 
 import typer
 from typer.core import TyperCommand, TyperGroup
 
+from qnn_qiskit import __version__
 from qnn_qiskit.cli.backends import backends
 from qnn_qiskit.cli.circuit import circuit
 from qnn_qiskit.cli.estimate import estimate
@@ -47,6 +48,21 @@ app = typer.Typer(
 )
 for command in (train, evaluate, estimate, circuit, sweep, plot, status, backends):
     app.command(cls=_Command)(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"qnn-qiskit {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Declare the flags that come before a command."""
 
 
 class _Notices(logging.Handler):

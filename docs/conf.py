@@ -1,0 +1,98 @@
+"""Sphinx's settings for the manual, which `make docs` builds.
+
+The source folder is the repository's root. So a relative link between a page and a notebook is
+the same on the site as in the repository.
+"""
+
+import inspect
+import re
+
+from docutils import nodes
+from latex2mathml.converter import convert
+
+import qnn_qiskit
+from qnn_qiskit.api.signatures import described
+from qnn_qiskit.experiments.experiment import Experiment
+
+project = "qnn-qiskit"
+release = qnn_qiskit.__version__
+copyright = "The qnn-qiskit maintainers"
+
+extensions = [
+    "myst_nb",
+    "qiskit_sphinx_theme",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.napoleon",
+    "sphinx_copybutton",
+]
+root_doc = "docs/index"
+include_patterns = ["docs/**", "notebooks/*.ipynb", "CONTRIBUTING.md"]
+exclude_patterns = [".*", "**/.*", "docs/_build", "runs", "sweeps", "tests"]
+
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+# Curly quotes and dashes would turn a flag's two hyphens into one dash.
+smartquotes = False
+# The tests run the notebooks. The site shows the output that is stored in them.
+nb_execution_mode = "off"
+
+default_role = "literal"
+add_module_names = False
+autoclass_content = "both"
+autodoc_member_order = "bysource"
+autodoc_typehints = "description"
+autodoc_typehints_description_target = "documented_params"
+napoleon_use_rtype = False
+toc_object_entries_show_parents = "hide"
+
+html_theme = "qiskit-ecosystem"
+html_title = f"{project} {release}"
+html_static_path = ["_site/manual.css"]
+html_css_files = ["manual.css"]
+html_extra_path = ["_site/index.html"]
+html_copy_source = False
+html_math_renderer = "mathml"
+copybutton_exclude = ".linenos, .gp, .go"
+
+
+def add_navigation(app, page, source):
+    """Make the sidebar from the home page's lists of links, so that pages are listed only once."""
+    if page != root_doc:
+        return
+    for part, text in re.findall(r"^## (.*)\n((?:(?!## ).*\n)*)", source[0], re.M):
+        links = re.findall(r"^- \[(.*?)\]\((.*?)\.\w+\)", text, re.M)
+        entries = "".join(f"{title} <{path}>\n" for title, path in links)
+        source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {part}\n\n{entries}```\n"
+
+
+def add_flag_descriptions(app, page, source):
+    """End the page of commands with what `qnn train --help` says of each flag."""
+    if page != "docs/reference/commands":
+        return
+    source[0] += "\n## Every flag of an experiment\n\n| flag | meaning |\n|---|---|\n"
+    for key, field in sorted(Experiment.model_fields.items()):
+        if field.description:
+            source[0] += f"| `--{key.replace('_', '-')}` | {described(field)} |\n"
+
+
+def hide_private_constructor(app, kind, name, thing, options, signature, returns):
+    """Show no arguments for a class whose instances only the package makes."""
+    if inspect.isclass(thing) and "Args:" not in f"{thing.__doc__}{thing.__init__.__doc__}":
+        return "", None
+    return None
+
+
+def write_formula(translator, node):
+    """Typeset a formula as MathML, which browsers show with no script and no network."""
+    if isinstance(node, nodes.math_block):
+        translator.body.append(f'<div class="math">{convert(node.astext(), display="block")}</div>')
+    else:
+        translator.body.append(convert(node.astext()))
+    raise nodes.SkipNode
+
+
+def setup(app):
+    app.connect("source-read", add_navigation)
+    app.connect("source-read", add_flag_descriptions)
+    app.connect("autodoc-process-signature", hide_private_constructor)
+    app.add_html_math_renderer("mathml", (write_formula, None), (write_formula, None))
