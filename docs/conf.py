@@ -4,7 +4,6 @@ The source folder is the repository's root. So a relative link between a page an
 the same on the site as in the repository.
 """
 
-import inspect
 import re
 
 from docutils import nodes
@@ -31,8 +30,8 @@ exclude_patterns = [".*", "**/.*", "docs/_build", "runs", "sweeps", "tests"]
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
-# Curly quotes and dashes would turn a flag's two hyphens into one dash.
-smartquotes = False
+# Dashes only: curly quotes would break a value such as "general" that is copied into code.
+smartquotes_action = "D"
 # The tests run the notebooks. The site shows the output that is stored in them.
 nb_execution_mode = "off"
 
@@ -72,22 +71,24 @@ def add_flag_descriptions(app, page, source):
     source[0] += "\n## Every flag of an experiment\n\n| flag | meaning |\n|---|---|\n"
     for key, field in sorted(Experiment.model_fields.items()):
         if field.description:
-            source[0] += f"| `--{key.replace('_', '-')}` | {described(field)} |\n"
+            meaning = re.sub(r"--[\w-]+", r"`\g<0>`", described(field))
+            source[0] += f"| `--{key.replace('_', '-')}` | {meaning} |\n"
 
 
 def hide_private_constructor(app, kind, name, thing, options, signature, returns):
     """Show no arguments for a class whose instances only the package makes."""
-    if inspect.isclass(thing) and "Args:" not in f"{thing.__doc__}{thing.__init__.__doc__}":
+    if kind == "class" and "Args:" not in f"{thing.__doc__}{thing.__init__.__doc__}":
         return "", None
     return None
 
 
 def write_formula(translator, node):
     """Typeset a formula as MathML, which browsers show with no script and no network."""
-    if isinstance(node, nodes.math_block):
-        translator.body.append(f'<div class="math">{convert(node.astext(), display="block")}</div>')
-    else:
-        translator.body.append(convert(node.astext()))
+    is_block = isinstance(node, nodes.math_block)
+    formula = convert(node.astext(), display="block" if is_block else "inline")
+    # As operators, the bar of a ket and a slash would be stretched and padded.
+    formula = re.sub(r"<mo[^>]*>(&#x0007C;|&#x0002F;)</mo>", r"<mtext>\1</mtext>", formula)
+    translator.body.append(f'<div class="math">{formula}</div>' if is_block else formula)
     raise nodes.SkipNode
 
 

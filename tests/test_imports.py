@@ -53,6 +53,8 @@ def test_no_modules_import_each_other_in_a_circle(graph):
 def test_each_part_imports_only_from_those_above_it(graph):
     table = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8").split("## A step")[0]
     order = re.findall(r"^\| `(\w+)` \|", table, re.M)
+    # The package's root holds the version. The test of circles keeps the lower parts from it.
+    order.insert(0, part_of(PACKAGE))
     for module, imported in graph.items():
         if (ROOT / PACKAGE / (part := part_of(module))).is_dir() and part:
             assert set(map(part_of, imported)) <= set(order[: order.index(part) + 1]), module
