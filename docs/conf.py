@@ -82,6 +82,12 @@ def hide_private_constructor(app, kind, name, thing, options, signature, returns
     return None
 
 
+def keep_colons(app, kind, name, thing, options, lines):
+    """Keep Napoleon from reading what comes before an attribute's first colon as its type."""
+    if kind in ("attribute", "property") and lines and lines[0]:
+        lines[0] = f": {lines[0]}"
+
+
 def write_formula(translator, node):
     """Typeset a formula as MathML, which browsers show with no script and no network."""
     is_block = isinstance(node, nodes.math_block)
@@ -96,4 +102,5 @@ def setup(app):
     app.connect("source-read", add_navigation)
     app.connect("source-read", add_flag_descriptions)
     app.connect("autodoc-process-signature", hide_private_constructor)
+    app.connect("autodoc-process-docstring", keep_colons, priority=400)
     app.add_html_math_renderer("mathml", (write_formula, None), (write_formula, None))
