@@ -41,7 +41,7 @@ autoclass_content = "both"
 autodoc_member_order = "bysource"
 autodoc_typehints = "description"
 autodoc_typehints_description_target = "documented_params"
-napoleon_use_rtype = False
+napoleon_numpy_docstring = False
 toc_object_entries_show_parents = "hide"
 
 html_theme = "qiskit-ecosystem"
