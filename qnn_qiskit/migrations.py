@@ -11,13 +11,14 @@ Every file that the package writes, and every experiment file, carries a format 
    Directions that share a weight have one entry in an optimiser's memory. A checkpoint records
    what computed the counts, and where a device's signal goes. A journal keeps the circuits of
    earlier releases beside today's.
+   The `fitted` optimiser remembers every outcome's counts, and takes other shots by default.
 
 There are two kinds of migration. Stored content is rewritten into today's form as it is loaded.
 And a command that resumes an old run is read as that run's release read it, because defaults decide
 a run's settings and its folder's name. Both are plain functions on dicts, which change no file.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -73,9 +74,11 @@ def _checkpoint_2_to_3(content: Content) -> Content:
 def fitting_memory(memory: Content, step_length: int) -> Content:
     """Drop an optimiser's running means if they have another length than today's steps.
 
-    That happens only with shared weights, and the means build up again within a few steps.
+    That happens only with shared weights, and the means build up again within a few steps. Drop
+    also the pooled means that `fitted` kept up to version 2, which say nothing of any one pair.
     """
     stale = "velocity" in memory and len(memory["velocity"]) != step_length
+    stale |= "0/means-1" in memory
     return {} if stale else memory
 
 
@@ -189,7 +192,13 @@ def possible_training_defaults(begun_in: int) -> list[Content]:
 
 def _kept_by_old_runs(begun_in: int) -> Content:
     """Return the settings that only a resumed run gets, and no new run from an old file."""
-    return {"rate_from_spectrum": True} if begun_in < 3 else {}
+    return {"rate_from_spectrum": True, "old_fitted_shots": True} if begun_in < 3 else {}
+
+
+def fitted_first_shots(dimensions: Sequence[int], directions: int) -> int:
+    """Return the `fitted` optimiser's shots for each point, as versions 1 and 2 stored them."""
+    unknowns = (dimensions[0] * dimensions[-1]) ** 2
+    return max(8000, 120 * unknowns) // min(max(unknowns, min(4 * directions, 256), 32), 1024)
 
 
 def inherited_conventions(conventions: Content, begun_in: int, same_task: bool) -> Content:

@@ -54,5 +54,6 @@ def test_an_experiments_version_becomes_plain_keys(values, expected):
 def test_a_shipped_experiment_is_read_as_it_was_in_the_version_that_began_a_run():
     file = bundled()["hardware-2-2"]
     assert migrations.shipped_experiment(file, 1) == file.parent / "format-1" / file.name
+    assert load(file, {}, begun_in=2).max_qpu_seconds == 60
     assert migrations.shipped_experiment(file, 3) == file
     assert load(file, {}, begun_in=1).start == "random"

@@ -191,6 +191,8 @@ class Run:
                 if self.settings.repeatable:
                     saving = time.monotonic() - began
                     due = began + max(SECONDS_BETWEEN_CHECKPOINTS, _TIMES_THE_SAVING * saving)
+            if state.remark and not self.quiet:
+                notice(state.remark)
             if row.step >= look and not self.quiet:
                 look = math.inf if self._has_stalled(checkpoint) else row.step * _LOOK_AGAIN
                 if look == math.inf:

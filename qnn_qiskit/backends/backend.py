@@ -42,6 +42,8 @@ class Batch:
     shots: int
     #: Unique within a run.
     label: str
+    #: Whether the scores must come with the counts of every outcome.
+    keeps_counts: bool = False
 
 
 class CircuitSize(NamedTuple):

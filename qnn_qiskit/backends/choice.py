@@ -76,7 +76,7 @@ def open_backend(
 
     if options.kind == "exact":
         engine = COSTS[measurement.name].engine(architecture, pairs)
-        return ExactBackend(engine, measurement.terms, options.seed, size(True))
+        return ExactBackend(engine, pairs, measurement.terms, options.seed, size(True))
     check_compilable(architecture)
     most = max(term.count(len(pairs)) for term in measurement.terms)
     if pairs.separate and most > MAX_SEPARATE_CIRCUITS:

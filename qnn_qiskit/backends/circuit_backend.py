@@ -19,7 +19,7 @@ from qnn_qiskit.backends.mitigation import calibration_pub
 from qnn_qiskit.backends.options import BackendOptions
 from qnn_qiskit.backends.pub import Pub
 from qnn_qiskit.backends.sampler import Sampler, TilingSampler
-from qnn_qiskit.backends.scoring import joined, scored
+from qnn_qiskit.backends.scoring import joined, outcome_counts, scored
 from qnn_qiskit.backends.spending import BatchBudget, Spending
 from qnn_qiskit.circuits.builder import TermCircuit
 from qnn_qiskit.circuits.term import Term
@@ -165,11 +165,14 @@ class CircuitBackend(Backend):
         """Score a term's pubs, which take their tiles' counts from the two iterators in turn."""
         by_pub, repeats = [], batch.points.repeats
         whole = [m.scores for m in term.measurements if m.scores is not None]
-        for pub, rows in zip(pubs, np.split(term.rows(batch.rows), len(pubs)), strict=True):
+        raw = [[next(counts) for _ in range(self.tiles)] for _ in pubs]
+        split_rows = np.split(term.rows(batch.rows), len(pubs))
+        for pub, rows, of_pub in zip(pubs, split_rows, raw, strict=True):
             tables = [table if len(table) == 1 else table[rows] for table in whole]
-            tiles = ((next(counts), next(calibrations, None)) for _ in range(self.tiles))
+            tiles = ((of_tile, next(calibrations, None)) for of_tile in of_pub)
             by_pub.append([scored(pub, tables, *tile, repeats) for tile in tiles])
-        return joined(by_pub, batch.shots)
+        scores = joined(by_pub, batch.shots)
+        return replace(scores, counts=outcome_counts(pubs, raw)) if batch.keeps_counts else scores
 
 
 def _mean_signal(tiles: list[Description]) -> dict[str, float]:

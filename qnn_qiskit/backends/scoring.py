@@ -79,6 +79,19 @@ def joined(by_pub: list[list[Part]], shots: int) -> Scores:
     )
 
 
+def outcome_counts(pubs: list[Pub], by_pub: list[list[np.ndarray]]) -> tuple[np.ndarray, ...]:
+    """Return `[point, pair, outcome]` for each local measurement, from each pub's tiles' counts."""
+
+    def summed(pub: Pub, tiles: list[np.ndarray], number: int) -> np.ndarray:
+        total = np.sum([_marginal(pub, counts, number) for counts in tiles], axis=0)
+        return total.reshape(len(pub.by_point), len(pub.by_pair), -1)
+
+    return tuple(
+        np.hstack([summed(pub, tiles, number) for pub, tiles in zip(pubs, by_pub, strict=True)])
+        for number in range(len(pubs[0].measurements))
+    )
+
+
 def _distinct_shots(pub: Pub, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
     """Read either form of counts `[point, pair, ...]` as some kinds of shot with their shares.
 

@@ -37,14 +37,13 @@ class Scores:
     local: Means
     #: What the readout calibration adds to the variance of the current network's mean score.
     calibration_variance: float = 0.0
+    #: If the batch keeps them, `[point, pair, outcome]` for each local measurement. They are summed
+    #: over the tiles, and not mitigated. An inversion test's failures may all be outcome 1.
+    counts: tuple[np.ndarray, ...] = ()
 
     def point_variances(self) -> np.ndarray:
         """Return the variance of each point's mean over the pairs."""
         return _variance_of_mean(self.mean, self.square, self.shots)
-
-    def most_variance(self) -> float:
-        """Return a bound on the variance of a point's mean, whatever its shots gave."""
-        return (self.high - self.low) ** 2 / (4 * self.shots * self.mean.shape[1])
 
     def pooled(self, repeats: int) -> "Pooled":
         """Take together the first `repeats` points, which are all the current network."""

@@ -37,6 +37,7 @@ _STYLE = (
     ".warning{background:#fff3e0;border-left:4px solid #e66101;padding:.5em 1em}"
 )
 _ENDINGS = {
+    "converged": "Training ended early, since another job would not have helped.",
     "steps": "The run took all its steps.",
     "budget": "The run ended when its budget allowed no further step.",
     "target": "The run ended when it reached its target.",

@@ -34,7 +34,7 @@ class Result:
     cost: float
     #: Exact and noiseless, on the test pairs, if there were any.
     test_fidelity: float | None
-    #: Why the steps ended: "steps", "budget", "target" or "callback".
+    #: Why the steps ended: "steps", "budget", "target", "converged" or "callback".
     stopped: str
     #: Of the cost circuit: transpiled if a device was named. None for qudits.
     qubits: int | None

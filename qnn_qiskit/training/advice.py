@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from qnn_qiskit.training.state import Row
 # In jobs or in seconds.
 _MUCH = 3
 FITTED = {"optimiser": "fitted", "gradient": "shift"}
+_ONE_JOB: dict[str, Any] = {"fidelity": "destructive", "steps": 1}
 _DEFAULTS = {"shots": "auto"} | dict.fromkeys(("steps", "learning_rate", "step_size", "momentum"))
 #: A run whose exact cost, test fidelity or accuracy is this share of the way to its best
 #: has not stalled, however flat its curve.
@@ -27,7 +29,9 @@ def cheaper_way(plan: Plan) -> str:
     """Return a sentence that points to the `fitted` optimiser, or "" unless it would save much."""
     if not plan.takes_shots or plan.method.optimiser == FITTED["optimiser"]:
         return ""
-    settings = plan.settings.model_copy(update=_DEFAULTS | FITTED)
+    # The destructive test's many outcomes tell so much of pure pairs that one step is enough.
+    cheapest = _ONE_JOB if plan.measurement.name == "fidelity" else {}
+    settings = plan.settings.model_copy(update=_DEFAULTS | FITTED | cheapest)
     unbounded = settings.model_copy(update={"max_shots": None, "max_qpu_seconds": None})
     try:
         fitted = _replanned(plan, unbounded)
@@ -41,16 +45,20 @@ def cheaper_way(plan: Plan) -> str:
     saves = now.jobs >= _MUCH * then.jobs or now.qpu_seconds >= _MUCH * then.qpu_seconds
     if not saves or then.qpu_seconds > 1.1 * now.qpu_seconds:
         return ""
+    flags = "".join(f" --{key} {value}" for key, value in cheapest.items())
     return (
-        f"With --optimiser fitted and its own defaults, training would take {then.jobs:,} jobs "
-        f"and {then.qpu_seconds:,.0f} QPU seconds."
+        f"With --optimiser fitted{flags} and its own defaults, training would take at most "
+        f"{then.jobs:,} jobs and {then.qpu_seconds:,.0f} QPU seconds."
     )
 
 
 def _replanned(plan: Plan, settings: TrainingOptions) -> Plan:
     """Return the plan of the same task on the same backend, with other settings."""
+    measurement = plan.measurement
+    if settings.fidelity != plan.settings.fidelity:
+        measurement = plan.cost.planned(plan.architecture, None, settings.fidelity)
     other = make_plan(
-        plan.architecture, plan.pairs, settings, plan.measurement, plan.separate, plan.attainable
+        plan.architecture, plan.pairs, settings, measurement, plan.separate, plan.attainable
     )
     return replace(other, rates=plan.rates, tiles=plan.tiles, agreed=plan.agreed)
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import astuple, replace
 
 from qnn_qiskit.backends.backend import Backend
-from qnn_qiskit.backends.spending import BudgetSpent, PlanAgain
+from qnn_qiskit.backends.spending import BudgetSpent, PlanAgain, Spending
 from qnn_qiskit.errors import notice
 from qnn_qiskit.training.coordinates import Position
 from qnn_qiskit.training.gradients._interface import Estimator, Measured
@@ -45,7 +45,9 @@ def steps(
             break
         before, state = state, _advanced(now, state, step, shots)
         yield state, _row(before, step.measured, shots), before.position
-    state = replace(state, position=optimiser_of(plan).closing(estimator, state), memory={})
+    state = replace(
+        state, position=optimiser_of(plan).closing(estimator, state), memory={}, remark=""
+    )
     try:
         measured = estimator.cost(estimator.coordinates.network(state.position))
     except BudgetSpent as reason:
@@ -54,25 +56,38 @@ def steps(
         yield state, Row(state.steps, None, None, 0, *astuple(state.spent)), state.position
         return
     row = _row(state, measured, plan.final[1] if plan.takes_shots else 0)
-    yield replace(state, spent=state.spent + measured.spending), row, state.position
+    spent = state.spent + measured.spending
+    remark = _unspent(plan, spent) if state.stopped == "converged" else ""
+    yield replace(state, spent=spent, remark=remark), row, state.position
+
+
+def _unspent(plan: Plan, spent: Spending) -> str:
+    """Say that a run ended early, and what it left of its budget, or else of its forecast."""
+    budget, forecast = plan.settings.budget, plan.course().spending
+    if budget.max_shots and not budget.max_qpu_seconds:
+        left = f"{budget.max_shots - spent.shots:,} of {budget.max_shots:,} shots"
+    else:
+        seconds = budget.max_qpu_seconds or forecast.qpu_seconds
+        left = f"{max(0, seconds - spent.qpu_seconds):,.1f} of {seconds:,.1f} QPU seconds"
+    return f"Another job would not help, so {left} are left unspent. --steps would take more."
 
 
 def _advanced(plan: Plan, state: State, step: Step, shots: int) -> State:
     """Return the state after a step, with the shots that the next one wants."""
-    measured, position, memory = step
+    measured, position, memory, converged, remark = step
     gradient, cost, target = measured.gradient, measured.cost, plan.settings.target
     sign = plan.measurement.sign
     reached = target is not None and sign * cost.value - cost.std_error >= sign * target
-    stopped = "target" if reached else None
+    stopped = "target" if reached else "converged" if converged else None
     if not shots:
-        return State(position, 0, state.steps + 1, memory=memory, stopped=stopped)
+        return State(position, 0, state.steps + 1, memory=memory, stopped=stopped, remark=remark)
     # `auto` shots grow until the gradient is as long as its own noise.
     signal = _SMOOTHING * state.signal + float(gradient @ gradient) - measured.noise
     noise = _SMOOTHING * state.noise + measured.noise * shots
     least = 1e-12 * plan.measurement.span**2
     wanted = plan.grown(state.shots, noise / (max(signal, least) * state.shots))
     spent = state.spent + measured.spending
-    return State(position, wanted, state.steps + 1, spent, memory, signal, noise, stopped)
+    return State(position, wanted, state.steps + 1, spent, memory, signal, noise, stopped, remark)
 
 
 def _row(state: State, measured: Measured, shots: int) -> Row:

@@ -78,6 +78,9 @@ class TrainingOptions(CostOptions):
     #: No flag either. A run that an older release began keeps its learning rate, which for an
     #: observable was scaled by the extreme eigenvalues.
     rate_from_spectrum: bool = False
+    #: Nor this. Such a run keeps the `fitted` optimiser's first shots, which help to name it,
+    #: and may take fewer than `shots` to stay within its budget.
+    old_fitted_shots: bool = False
 
     @field_validator("frozen", mode="before")
     @classmethod
@@ -96,5 +99,5 @@ class TrainingOptions(CostOptions):
 
     def deciding(self) -> dict[str, Any]:
         """Leave out what only migrations set, since the learning rate that it gives is stored."""
-        hidden = ("depth_scaling", "rate_from_spectrum")
+        hidden = ("depth_scaling", "rate_from_spectrum", "old_fitted_shots")
         return {key: value for key, value in super().deciding().items() if key not in hidden}

@@ -144,7 +144,10 @@ class Plan:
     def shots(self) -> Shots:
         """The bounds on a step's shots, for each binding."""
         if self.settings.shots != "auto":
-            return Shots(self.settings.shots, self.settings.shots, self.settings.shots)
+            # An old `fitted` run has paid for a batch that it cannot use, so its last may be short.
+            flexible = self.even_shots and self.settings.old_fitted_shots
+            shots = self.settings.shots
+            return Shots(1 if flexible else shots, shots, shots)
         shots = self.usual_shots
         if not self.even_shots:
             return Shots(shots, shots, MOST_GROWTH * shots)
@@ -167,7 +170,12 @@ class Plan:
         """Return the shots that a step can take and leave enough for the last batch, or None."""
         if not self.takes_shots:
             return 0
-        return self.most_shots(min(round(wanted), self.shots.most), 1, spent, self.shots.least)
+        most, least = min(round(wanted), self.shots.most), self.shots.least
+        shots = self.most_shots(most, 1, spent, least)
+        if self.even_shots and shots not in (None, most):
+            # The bills have left the plan, and the next may too. So hold back twice the last batch.
+            return self.most_shots(most, 1, spent + self.final_spending, least) or least
+        return shots
 
     def most_shots(self, most: int, steps: int, spent: Spending, least: int = 1) -> int | None:
         """Return the most shots with which these steps and the last batch fit the budget."""

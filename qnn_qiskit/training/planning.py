@@ -2,6 +2,7 @@
 
 from typing import TypeVar
 
+from qnn_qiskit import migrations
 from qnn_qiskit.costs import COSTS
 from qnn_qiskit.costs._choice import chosen_cost
 from qnn_qiskit.costs._measurement import Measurement
@@ -104,7 +105,7 @@ def make_plan(
         purpose=gradient.purpose,
         directions=directions,
         shift_groups=groups,
-        points=optimiser.points(gradient, size, measurement.time_steps),
+        points=optimiser.points(gradient, size, measurement),
         rate=gradient.rate(method),
         max_steps=(
             optimiser.steps(gradient, settings, method)
@@ -146,6 +147,9 @@ def _method(settings: TrainingOptions, size: Size) -> Method:
     gradient = GRADIENTS[settings.gradient]
     optimiser = settings.optimiser or gradient.optimiser(size.tuning, settings.momentum)
     usual = OPTIMISERS[optimiser].defaults(gradient, size)
+    if settings.old_fitted_shots and optimiser == "fitted":
+        first_shots = migrations.fitted_first_shots(size.architecture.dimensions, size.directions)
+        usual = usual._replace(first_shots=first_shots)
     # A difference along a fast weight must be short, or it would be biased.
     shorter = 1 if gradient.unbiased else size.architecture.ansatz.speed()
     step_size = settings.step_size or gradient.usual_step_size(size.tuning, size.larger) / shorter

@@ -38,5 +38,7 @@ class State:
     #: Running means of the gradient's squared length, and of its noise's times the shots.
     signal: float = 0.0
     noise: float = 0.0
-    #: Why the steps ended: "steps", "budget", "target" or "callback".
+    #: Why the steps ended: "steps", "budget", "target", "converged" or "callback".
     stopped: str | None = None
+    #: What the user should know of the step or the measurement that led here.
+    remark: str = ""

@@ -67,9 +67,9 @@ def test_a_faulty_first_term_is_not_skipped_as_a_header(tmp_path, row):
 def test_an_observable_in_an_experiment_file_goes_with_its_run(tmp_path):
     lines = 'widths = "1-2"', 'backend = "exact"', "observable = { ZY = 0.5, XI = -1 }"
     (tmp_path / "h.toml").write_text("\n".join(lines))
-    trained = qnn_json("train h.toml --optimiser fitted --out run")
+    trained = qnn_json("train h.toml --optimiser fitted --steps 2 --out run")
     assert trained["cost"] == pytest.approx(-np.hypot(0.5, 1), abs=0.03)
-    assert trained["shots"] == qnn_json("estimate h.toml --optimiser fitted")["shots"]
+    assert trained["shots"] == qnn_json("estimate h.toml --optimiser fitted --steps 2")["shots"]
     assert qnn_json("evaluate run --backend exact")["value"] == pytest.approx(trained["cost"])
     assert qnn("circuit run").code == 0
 

@@ -1,45 +1,54 @@
-"""What the fit misses where a device's channel is not ours, as under a coherent error.
+"""What the model misses of the cost where a device differs from it, as under a coherent error.
 
 The miss is taken as a Gaussian process: a smooth function of the gates, known only near where it
-was measured. The counts decide how large it is, and with no such error it is left out.
+was measured. The counts decide how large it is.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
+from scipy.linalg import cho_factor, cho_solve
 
+from qnn_qiskit.costs._measurement import Measurement
+from qnn_qiskit.costs._scores import Means
 from qnn_qiskit.network.network import Network
 from qnn_qiskit.network.points import Points
+from qnn_qiskit.training.fit.likelihood import Evidence, Guess, Model
 
 # The standard deviations that are tried, in turn, for as long as the counts favour the next.
-_SIZES = (0.0, 0.015, 0.03, 0.06, 0.12, 0.24)
-# How much likelier the counts must become for there to be any, as a logarithm.
-_EVIDENCE = 1.0
+_SIZES = (0.004, 0.008, 0.015, 0.03, 0.06, 0.12, 0.24)
 # This matches the curvature of a cost along one angle.
 _WIDTH = 4
+# The process takes time as the cube of its points, so older ones are left out.
+_NEWEST_POINTS = 1024
+# A network far from the last batch is taken to be some standard deviations worse. Training would
+# otherwise drift along directions that are flat only in our own channel. A network with more
+# directions has more of those, so it is this many for each, within these bounds.
+_CAUTION_A_DIRECTION, _CAUTION = 0.1, (2.5, 8)
+
+
+def misses(measurement: Measurement, model: Model, guess: Guess, evidence: Evidence) -> Means:
+    """Return by how much each point's measured cost is better than the guess foretells.
+
+    The unit is the cost's span. A term that runs the network twice counts twice, since a point
+    shifts only the first run.
+    """
+    values, variances = np.zeros((2, evidence.matrices.shape[1]))
+    tables = model.probabilities(guess, evidence)
+    for meter, counts, table in zip(model.meters, evidence.counts, tables, strict=True):
+        if meter.term.runs:
+            weight = meter.term.runs * meter.term.weight / (measurement.best - measurement.worst)
+            scores, shots = weight * meter.scores[:, None], counts.sum(axis=2)
+            means, total = np.vecdot(table, scores), shots.sum(axis=0)
+            values += (np.vecdot(counts, scores) - shots * means).sum(axis=0) / total
+            variances += (shots * (np.vecdot(table, scores**2) - means**2)).sum(axis=0) / total**2
+    return Means(values, variances + 1e-8)
 
 
 def kernel(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Between each two rows of locations, which all have the same length."""
+    """Return the correlation between each two rows of locations, which all have the same length."""
     first, second = first.view(float), second.view(float)
     return np.exp(2 * (first @ second.T - first[0] @ first[0]) / _WIDTH)
-
-
-def likeliest_size(similar: np.ndarray, covariance: np.ndarray, misses: np.ndarray) -> float:
-    """`covariance` is that of `misses` with no mismatch."""
-
-    def evidence(size: float) -> float:
-        root = cholesky(covariance + size**2 * similar, lower=True, overwrite_a=True)
-        whitened = solve_triangular(root, misses, lower=True)
-        return -whitened @ whitened / 2 - np.log(root.diagonal()).sum()
-
-    size, best = _SIZES[0], evidence(_SIZES[0])
-    for larger in _SIZES[1:]:
-        if (value := evidence(larger)) < best + (_EVIDENCE if size == 0 else 0):
-            break
-        size, best = larger, value
-    return size
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +57,25 @@ class Mismatch:
 
     locations: np.ndarray
     weights: np.ndarray
+
+    @classmethod
+    def fitted(cls, batches: list[np.ndarray], missed: Means, directions: int) -> "Mismatch":
+        """Return the process's mean, given each batch's `locations` and the misses at all those."""
+        newest = np.concatenate(batches)[-_NEWEST_POINTS:]
+        values, variances = (column[-_NEWEST_POINTS:] for column in missed)
+        similar, best, weights, size = kernel(newest, newest), -np.inf, 0 * values, 0.0
+        for larger in _SIZES:
+            factor = cho_factor(np.diag(variances) + larger**2 * similar, overwrite_a=True)
+            solved = cho_solve(factor, values)
+            likelihood = -values @ solved / 2 - np.log(factor[0].diagonal()).sum()
+            if likelihood < best:
+                break
+            best, weights, size = likelihood, larger**2 * solved, larger
+        if batches[1:]:
+            weights[-len(batches[-1])] += size * np.clip(
+                _CAUTION_A_DIRECTION * directions, *_CAUTION
+            )
+        return cls(newest, weights)
 
     def at(self, network: Network) -> tuple[float, list[np.ndarray]]:
         """Return its value, and its derivative by each perceptron's value."""

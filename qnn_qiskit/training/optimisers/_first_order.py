@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qnn_qiskit.backends.spending import Budget
+from qnn_qiskit.costs._measurement import Measurement
 from qnn_qiskit.training.gradients._interface import Estimator, Gradient
 from qnn_qiskit.training.method import Method, Size
 from qnn_qiskit.training.optimisers._interface import Defaults, Optimiser, Step
@@ -74,8 +75,8 @@ class FirstOrder(Optimiser):
         move, memory = self.move(feedback, rate, momentum, state.memory, state.steps)
         return Step(measured, estimator.coordinates.move(state.position, move), memory)
 
-    def points(self, gradient: Gradient, size: Size, time_steps: int) -> int:
-        return gradient.shifted_steps(time_steps) * gradient.points(size.directions)
+    def points(self, gradient: Gradient, size: Size, measurement: Measurement) -> int:
+        return gradient.shifted_steps(measurement.time_steps) * gradient.points(size.directions)
 
     def steps(self, gradient: Gradient, settings: TrainingOptions, method: Method) -> int:
         if gradient.takes_shots and settings.budget != Budget():

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple
 
+from qnn_qiskit.costs._measurement import Measurement
 from qnn_qiskit.training.coordinates import Position
 from qnn_qiskit.training.gradients._interface import Estimator, Gradient, Measured
 from qnn_qiskit.training.method import Method, Size
@@ -19,6 +20,10 @@ class Step(NamedTuple):
     measured: Measured
     position: Position
     memory: Memory
+    #: Whether another step would not help, so that the run should end.
+    converged: bool = False
+    #: What the user should know of this step.
+    remark: str = ""
 
 
 class Defaults(NamedTuple):
@@ -58,7 +63,7 @@ class Optimiser(ABC):
         """Raise an InputError for a network or a cost that it cannot train."""
 
     @abstractmethod
-    def points(self, gradient: Gradient, size: Size, time_steps: int) -> int:
+    def points(self, gradient: Gradient, size: Size, measurement: Measurement) -> int:
         """Count the points of a step, besides the repeats of the current network."""
 
     @abstractmethod

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from qnn_qiskit.backends.ibm.journal import Journal
 from tests.backends.ibm.stand_in import CRN
 from tests.command import qnn_json
 from tests.test_format_2 import check_history, enter, history, marked_history, run_folders
@@ -22,9 +23,7 @@ def restore(name, ibm, tmp_path, monkeypatch):
     return expected
 
 
-@pytest.mark.parametrize(
-    "name", ["ibm-swap", "ibm-fitted", "ibm-fitted-first-step", "ibm-tiled", "ibm-wide"]
-)
+@pytest.mark.parametrize("name", ["ibm-swap", "ibm-tiled", "ibm-wide"])
 def test_the_same_command_collects_the_queued_job_and_steps_by_its_counts(
     name, ibm, tmp_path, monkeypatch
 ):
@@ -49,10 +48,32 @@ def test_the_same_command_collects_the_queued_job_and_steps_by_its_counts(
     assert queued["cost"] == pytest.approx(stored_cost, abs=5 * queued["std_error"])
     assert final["cost"] == pytest.approx(summary["cost"], abs=5 * final["std_error"])
     # Counts that were matched to the wrong points would lead anywhere but uphill.
-    if name.startswith("ibm-fitted"):
-        assert summary["cost"] > released["cost"] - 0.01
-    else:
-        assert summary["cost"] - stored_cost > 0.9 * (released["cost"] - stored_cost) > 0
+    assert summary["cost"] - stored_cost > 0.9 * (released["cost"] - stored_cost) > 0
+
+
+@pytest.mark.parametrize("name", ["ibm-fitted", "ibm-fitted-first-step"])
+def test_a_fitted_run_collects_its_queued_job_and_is_finished_within_its_budget(
+    name, ibm, tmp_path, monkeypatch
+):
+    """The queued job has the old method's points, so the step is taken by a new one."""
+    expected = restore(name, ibm, tmp_path, monkeypatch)
+    released, stored = expected["summary"], len(ibm.jobs)
+    folder = Path(released["out"])
+    kept, agreed = marked_history(folder) if history(folder) else [], Journal.load(folder).agreed
+
+    summary = qnn_json(expected["command"])
+
+    assert run_folders() == [Path(summary["out"]).resolve()] == [folder.resolve()]
+    for key in ("steps", "stopped", "cost_name", "tiles"):
+        assert summary[key] == released[key], key
+    assert list(ibm.runs_by_tag().values()) == [1] * (stored + 2)
+    assert len(list(folder.glob("counts/*"))) == summary["jobs"] == stored + 2
+    assert summary["shots"] == sum(job.shots for job in ibm.jobs.values())
+    assert summary["qpu_seconds"] == pytest.approx(ibm.billed) and ibm.billed <= agreed
+    step, final = check_history(folder, kept, released["steps"])[-2:]
+    assert step["cost"] == pytest.approx(expected["stored_cost"], abs=5 * step["std_error"])
+    assert final["cost"] == pytest.approx(summary["cost"], abs=5 * final["std_error"])
+    assert summary["cost"] > released["cost"] - 0.01
 
 
 def test_status_and_backends_keep_their_json_keys(ibm, tmp_path, monkeypatch):

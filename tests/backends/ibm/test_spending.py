@@ -77,7 +77,10 @@ def test_no_answer_raises_max_qpu_seconds(ibm):
 
 @pytest.mark.parametrize(
     ("line", "limit"),
-    [(f"{TRAIN} --max-qpu-seconds 20", 20), ("train hardware-2-2 --yes --out run", 60)],
+    [
+        (f"{TRAIN} --max-qpu-seconds 20", 20),
+        ("train hardware-2-2 --max-qpu-seconds 60 --yes --out run", 60),
+    ],
 )
 def test_a_first_job_that_takes_the_whole_budget_is_no_success(ibm, line, limit):
     ibm.inflation = 10

@@ -70,10 +70,12 @@ def test_a_fitted_run_that_is_detached_at_every_job_pays_for_each_once(ibm):
     ibm.devices = {"guadalupe": 0}
     line = "train --backend ibm --widths 1,1 --ansatz canonical --pairs 4 --yes --out run"
     assert "--optimiser fitted" in qnn(line.replace("--yes", "")).err
-    for _ in range(8):
-        summary = qnn_json(f"{line} --optimiser fitted --max-qpu-seconds 40 --tiles 2 --detach")
+    for _ in range(5):
+        summary = qnn_json(
+            f"{line} --optimiser fitted --max-qpu-seconds 40 --steps 3 --tiles 2 --detach"
+        )
         for job in ibm.jobs.values():
             if job.open:
                 ibm.run(job)
-    assert (summary["jobs"], list(ibm.runs_by_tag().values())) == (7, [1] * 7)
+    assert (summary["jobs"], list(ibm.runs_by_tag().values())) == (4, [1] * 4)
     assert summary["qpu_seconds"] <= 40 and summary["test_fidelity"] > 0.95

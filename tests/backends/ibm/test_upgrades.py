@@ -11,7 +11,7 @@ from qnn_qiskit.backends import circuit_backend
 from qnn_qiskit.backends.ibm.journal import Journal
 from qnn_qiskit.backends.ibm.store import Store
 from qnn_qiskit.circuits.builder import TermCircuit
-from qnn_qiskit.training.plan import Plan
+from qnn_qiskit.training.plan import Plan, Shots
 from tests.backends.ibm import test_format_1, test_format_2
 from tests.backends.ibm.test_faults import TRAIN, check_finished, run
 from tests.command import contents, qnn
@@ -76,7 +76,7 @@ def columns(job):
     return job.program.items[0].circuit.num_parameters
 
 
-@pytest.mark.parametrize("name", ["format-1", "ibm-fitted", "ibm-tiled", "ibm-wide"])
+@pytest.mark.parametrize("name", ["format-1", "ibm-swap", "ibm-tiled", "ibm-wide"])
 def test_with_other_gates_the_queued_job_is_used_and_new_jobs_run_on_them(
     name, ibm, resume, monkeypatch
 ):
@@ -106,6 +106,9 @@ def test_with_other_points_the_queued_job_is_kept_and_counted_but_not_used(
     queued = list(ibm.jobs.values())[-1]
     change_gates(monkeypatch)
     change_points(monkeypatch)
+    if not again:
+        # With shots that cannot shrink, what is left has no room for the step.
+        monkeypatch.setattr(Plan, "shots", Shots(500, 500, 500))
     ibm.held = True
     run(f"{command} --detach", says=f"{label} was begun by another release")
     assert list(ibm.jobs.values())[-1] is queued
