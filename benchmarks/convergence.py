@@ -1,11 +1,15 @@
 """What default training reaches, on seeds that the defaults were not tuned on.
 
-Name the parts to run, such as `deep fitted`. Without any, all run.
+Name the parts to run, such as `deep fitted`. Without any, all run. QNN_WORKERS sets the
+number of processes.
 """
 
+import os
+import resource
 import sys
 import time
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 
@@ -14,8 +18,11 @@ from qnn_qiskit import evaluate
 from qnn_qiskit.experiments.experiment import Experiment
 from qnn_qiskit.experiments.forecasts import forecast_of, rehearsal_of
 from qnn_qiskit.experiments.workers import on_processes
+from qnn_qiskit.training.gradients._differences import Differences
 
 FIRST_SEED = 200
+WORKERS = int(os.environ.get("QNN_WORKERS", 2))
+FITTED = {"optimiser": "fitted", "backend": "fake:kingston"}
 EXACT = {"backend": "exact", "gradient": "backprop"}
 TWO_QUBITS = {"widths": "2-2", "pairs": 8, "ansatz": "canonical"}
 
@@ -43,7 +50,8 @@ def fidelity_on_the_device(keys):
 
 def for_each_seed(function, seeds, keys):
     tasks = {str(seed): keys | {"seed": seed} for seed in range(FIRST_SEED, FIRST_SEED + seeds)}
-    return np.array([value for _, value in on_processes(function, tasks, 2)], dtype=float)
+    by_seed = dict(on_processes(function, tasks, WORKERS))
+    return np.array([by_seed[seed] for seed in tasks], dtype=float)
 
 
 def name(keys):
@@ -82,30 +90,71 @@ def starts():
             print(f"{name(keys)}: median {np.median(values):.3f}, {sum(values < 0.95)} below 0.95")
 
 
+def with_fit_seconds(keys):
+    """Also give the most CPU seconds from a job's counts to its step's end, and the peak memory."""
+    run, measure, marks, longest = (
+        replace(prepared(**keys), quiet=True),
+        Differences.measure,
+        [],
+        [0],
+    )
+
+    def marking(estimator, batch):
+        measured = measure(estimator, batch)
+        marks.append(time.process_time())
+        return measured
+
+    def after_step(row, network):
+        longest.extend([time.process_time() - marks.pop()] if marks else [])
+
+    with patch.object(Differences, "measure", marking):
+        result = run.to_the_end(after_step)
+    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return result.test_fidelity, result.jobs, result.qpu_seconds, max(longest), megabytes
+
+
 def fitted():
-    keys = {"optimiser": "fitted", "backend": "aer"}
-    over_seeds(100, 0.95, 0.95, **TWO_QUBITS, **keys, max_qpu_seconds=60)
-    over_seeds(10, 0.95, 0.9, widths="2-3-2", **keys, max_qpu_seconds=120)
-    over_seeds(10, 0.95, 0.9, widths=[2] * 11, ansatz="canonical", **keys, max_qpu_seconds=120)
-    keys |= {"backend": "fake:kingston"}
-    over_seeds(20, **TWO_QUBITS, **keys, max_qpu_seconds=60)
-    over_seeds(20, 0.97, **TWO_QUBITS, **keys, tiles="auto", max_qpu_seconds=25)
+    compact = {"ansatz": "compact"}
+    for seeds, good, share, seconds, keys in (
+        (100, 0.97, 0.99, 10, TWO_QUBITS),
+        (100, 0.95, 0.95, 25, TWO_QUBITS | {"fidelity": "swap"}),
+        (10, 0.97, 0.9, 10, TWO_QUBITS | {"tiles": "auto"}),
+        (10, 0.98, 0.5, 15, compact | {"widths": "2-3-2", "pairs": 8}),
+        (10, 0.98, 0.5, 15, TWO_QUBITS | {"widths": [2] * 11}),
+        (10, 0.95, 0.5, 30, compact | {"widths": "3-3", "pairs": 16}),
+        (5, 0.95, 0.5, 120, compact | {"widths": "3-3-3", "pairs": 16}),
+        (5, 0.95, 0.5, 60, {"widths": "4-4", "pairs": 32, "backend": "exact"}),
+    ):
+        keys = FITTED | {"fidelity": "destructive", "max_qpu_seconds": seconds} | keys
+        values, jobs, spent, fits, memory = for_each_seed(with_fit_seconds, seeds, keys).T
+        detail = (
+            f"median {np.median(values):.4f}, worst {values.min():.4f}, {seeds} seeds, "
+            f"{jobs.min():.0f} to {jobs.max():.0f} jobs, {spent.min():.0f} to {spent.max():.0f} "
+            f"QPU s, longest fit {fits.max():.1f} CPU s, {memory.max():.0f} MB"
+        )
+        report(
+            f"{name(keys)}, share at {good}", np.mean(values >= good), least=share, detail=detail
+        )
 
 
 def coherent():
-    device = {"backend": "fake:kingston", "coherent_error": 0.3}
     for keys in (
-        TWO_QUBITS | {"tiles": "auto", "max_qpu_seconds": 25},
-        TWO_QUBITS | {"max_qpu_seconds": 60},
-        TWO_QUBITS | {"fidelity": "inversion", "max_qpu_seconds": 200},
         {"widths": "1-2-1", "ansatz": "compact", "fidelity": "inversion", "max_qpu_seconds": 60},
+        TWO_QUBITS | {"fidelity": "inversion", "max_qpu_seconds": 200},
+        TWO_QUBITS | {"max_qpu_seconds": 60},
+        TWO_QUBITS | {"tiles": "auto", "max_qpu_seconds": 25},
     ):
-        ours, cooled = (
-            np.median(for_each_seed(fidelity_on_the_device, 10, keys | device | {"optimiser": o}))
-            for o in ("fitted", "cooled")
+        on_device = keys | FITTED | {"coherent_error": 0.3}
+        by_fit, by_gradient = (
+            for_each_seed(fidelity_on_the_device, 10, on_device | {"optimiser": optimiser})
+            for optimiser in ("fitted", "cooled")
         )
-        detail = f"medians {ours:.3f} and {cooled:.3f}"
-        report(f"{name(keys)}, fitted over cooled", ours / cooled, least=1, detail=detail)
+        first, second = np.median(by_fit), np.median(by_gradient)
+        detail = (
+            f"medians {first:.4f} and {second:.4f}, worst {by_fit.min():.3f} and "
+            f"{by_gradient.min():.3f}, fitted behind for {sum(by_fit < by_gradient)} of 10 seeds"
+        )
+        report(f"{name(keys)}, fitted over cooled", first / second, least=1, detail=detail)
 
 
 def cooled():
