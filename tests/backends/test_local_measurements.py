@@ -8,9 +8,7 @@ import pytest
 from qiskit import QuantumCircuit, qpy
 from qiskit.circuit import Parameter
 from qiskit.primitives import StatevectorSampler
-from qiskit.quantum_info import Kraus, Operator
 from qiskit_aer import AerSimulator
-from qiskit_aer.noise import NoiseModel
 from scipy.stats import chi2
 
 from qnn_qiskit import InputError, Network, Pairs, cost_and_gradient, estimate_resources, evaluate
@@ -19,7 +17,7 @@ from qnn_qiskit.api.run import Run
 from qnn_qiskit.backends.aer.sampler import Way
 from qnn_qiskit.backends.backend import Batch
 from qnn_qiskit.backends.choice import open_backend
-from qnn_qiskit.backends.devices import device, line
+from qnn_qiskit.backends.devices import device
 from qnn_qiskit.backends.devices.schedule import physical
 from qnn_qiskit.backends.fake.noise import DeviceNoise
 from qnn_qiskit.backends.fake.sampler import fake_backend
@@ -35,6 +33,7 @@ from tests.command import qnn, qnn_json
 from tests.making import states
 from tests.making_wide import chain, ising_pairs, local_layer, products
 from tests.measuring import exact_means
+from tests.on_aer import with_device_noise
 from tests.simulation.test_light_cones import as_wide
 
 
@@ -68,33 +67,8 @@ def opened(network, pairs, cost, fidelity="inversion", **options):
     return backend.pubs(batch, term)[0], backend, term, batch.points
 
 
-def on_aer(pub, binding, target):
-    """Yield each local measurement's probabilities. A measurement is a dephasing channel."""
-    bound = pub.circuit.assign_parameters(pub.values([binding])[0])
-    circuit, read = QuantumCircuit(bound.num_qubits), {}
-    final = [item.name for item in bound.data].count("measure") == len(
-        {item.qubits for item in bound.data if item.name == "measure"}
-    )
-    for item, qubits in physical(bound):
-        if item.name != "measure":
-            circuit.append(item.operation, qubits)
-            continue
-        read[clbit := bound.find_bit(item.clbits[0]).index] = qubits[0]
-        circuit.append(Kraus([np.diag([1, 0]), np.diag([0, 1])]), qubits)
-        for number, clbits in enumerate(pub.measurements):
-            if clbit in clbits and read.keys() >= set(clbits):
-                assert final or len(clbits) == 1
-                circuit.save_probabilities([read[each] for each in clbits], label=str(number))
-    noise = NoiseModel.from_backend(target, readout_error=False)
-    data = AerSimulator(method="density_matrix", noise_model=noise).run(circuit).result().data()
-    for number, clbits in enumerate(pub.measurements):
-        probabilities = data[str(number)]
-        for bit, clbit in enumerate(clbits):
-            flip = target.target["measure"][(read[clbit],)].error
-            probabilities = (1 - flip) * probabilities + flip * probabilities[
-                np.arange(len(probabilities)) ^ 1 << bit
-            ]
-        yield probabilities
+def on_aer(pub, binding, device):
+    return with_device_noise(pub.circuit, pub.values([binding])[0], device, pub.measurements)
 
 
 @pytest.mark.parametrize(
@@ -132,7 +106,7 @@ def test_cones_and_the_scan_agree_with_aer_on_any_circuit(seed):
     by_point = rng.normal(size=20) + rng.normal(size=(6, 20)) * (rng.random((6, 20)) < 0.1)
     by_pair = rng.normal(size=(2, 20)) * (rng.random(20) < 0.3)
     target, found = fake_backend("nairobi"), []
-    noisy = DeviceNoise(target.target).added_to(GateSequence.from_circuit(circuit))
+    noisy = DeviceNoise(target).added_to(GateSequence.from_circuit(circuit))
     measurements = [[2], [0], [1], [3], [3, 0, 1], [1, 2]]
     for by_cones in (True, False):
         simulator = CircuitSimulator(noisy, measurements, by_cones)
@@ -177,14 +151,6 @@ def test_without_noise_a_devices_circuit_gives_the_exact_values(network, pairs, 
         np.testing.assert_allclose(found, exact[:, number], atol=1e-9)
 
 
-def test_three_cnots_make_the_canonical_gate():
-    circuit = QuantumCircuit(2)
-    for gate, angle in zip((circuit.rxx, circuit.ryy, circuit.rzz), (0.3, -1.1, 2.0), strict=True):
-        gate(angle, 0, 1)
-    fewer = line._with_fewer_cnots(circuit)
-    assert fewer.count_ops()["cx"] == 3 and Operator(fewer).equiv(Operator(circuit))
-
-
 def test_a_wide_network_lies_on_a_line_of_good_qubits():
     network, pairs = local([40] * 3), ising_pairs(40, 2)
     pub, backend, *_ = opened(network, pairs, "local", backend="fake:kingston")
@@ -194,8 +160,8 @@ def test_a_wide_network_lies_on_a_line_of_good_qubits():
     assert used == set(map(frozenset, pairwise(order)))
     assert pub.circuit.layout.final_index_layout() == places
     assert max(target["cz"][pair].error for pair in pairwise(order)) < 0.02
-    # Three for each connection, and four for each RZZ.
-    assert backend.size == (80, 3 * 2 * 79 + 4 * 39)
+    # Three for each connection, and four for each RZZ. A layer's first has a fresh qubit.
+    assert backend.size == (80, 3 * 2 * 79 + 4 * 39 - 2)
     narrow = opened(local([10] * 3), ising_pairs(10, 2), "local", backend="fake:kingston")[0]
     assert pub.circuit.depth() == narrow.circuit.depth()
     # Other angles for the same experiment, which no dense simulation could tell.
@@ -229,7 +195,7 @@ def test_the_circuit_that_is_shown_is_the_one_that_is_counted(tmp_path):
     with open(tmp_path / "shown.qpy", "rb") as file:
         [shown] = qpy.load(file)
     counted = qnn_json(f"estimate {flags}")
-    assert shown.count_ops()["cx"] == counted["two_qubit_gates"] == 3 * 2 * 11 + 4 * 5
+    assert shown.count_ops()["cx"] == counted["two_qubit_gates"] == 3 * 2 * 11 + 4 * 5 - 2
     assert shown.depth() == counted["depth"]
 
 

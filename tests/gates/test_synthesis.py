@@ -7,7 +7,7 @@ from qiskit.quantum_info import (
     random_hermitian,
     random_unitary,
 )
-from scipy.linalg import cossin, expm, schur
+from scipy.linalg import expm
 
 from qnn_qiskit.gates import synthesis
 
@@ -39,23 +39,25 @@ def test_the_gates_equal_the_unitary(qubits):
             matrix * np.vdot(matrix, unitary) / len(matrix), unitary, atol=1e-11
         )
     assert len(angles) == synthesis.angle_count(qubits)
-    assert set(circuit.count_ops()) <= {"u", "rz", "ry", "cx"}
-    assert circuit.count_ops().get("cx", 0) == synthesis.cx_count(qubits)
+    assert set(circuit.count_ops()) <= {"u", "rz", "ry", "cx", "cz"}
+    assert circuit.num_nonlocal_gates() == synthesis.cx_count(qubits)
 
 
-@pytest.mark.parametrize("qubits", [3, 4])
-def test_the_angles_are_those_of_scipys_decompositions(qubits):
-    """Other valid angles would change the noise that a seeded run meets."""
-    half = 2 ** (qubits - 1)
+@pytest.mark.parametrize("discarding", [False, True])
+@pytest.mark.parametrize(("qubits", "fresh"), [(2, 1), (3, 1), (3, 2), (4, 1), (4, 2)])
+def test_the_gates_for_fresh_outputs_equal_the_isometry(qubits, fresh, discarding):
+    unitaries, columns = hard_unitaries(qubits), 2 ** (qubits - fresh)
+    gates = synthesis.unitary_gates(qubits, fresh, discarding)
 
-    def demultiplexed(upper, lower):
-        triangle, basis = schur(upper @ lower.conj().T, output="complex")
-        phases = np.angle(triangle.diagonal())
-        return np.exp(0.5j * phases)[:, None] * (basis.conj().T @ lower), basis
+    def channel(unitary):
+        """The Choi matrix, with all qubits but the last traced out if they are discarded."""
+        kraus = unitary[:, :columns].reshape(2 if discarding else 2**qubits, -1, columns)
+        return np.einsum("aki,bkj->aibj", kraus, kraus.conj())
 
-    unitaries = hard_unitaries(qubits)
-    for unitary, angles in zip(unitaries, synthesis.unitary_angles(unitaries), strict=True):
-        after, _, before = cossin(unitary, p=half, q=half, separate=True)
-        blocks = np.array([*demultiplexed(*before), *demultiplexed(*after)])
-        inner = np.append(angles, np.zeros(half)).reshape(4, -1)[:, :-half]
-        np.testing.assert_allclose(inner, synthesis.unitary_angles(blocks), atol=1e-9)
+    found = synthesis.unitary_angles(unitaries, fresh, discarding)
+    for unitary, angles in zip(unitaries[::2], found[::2], strict=True):
+        circuit = QuantumCircuit(qubits)
+        gates.append_to(circuit, range(qubits), angles)
+        np.testing.assert_allclose(channel(Operator(circuit).data), channel(unitary), atol=1e-11)
+    assert len(angles) == synthesis.angle_count(qubits, fresh, discarding)
+    assert circuit.num_nonlocal_gates() == synthesis.cx_count(qubits, fresh, discarding)

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 import rustworkx
 from qiskit import QuantumCircuit
-from qiskit_aer.noise import NoiseModel
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from qnn_qiskit import InputError, Network, Pairs, estimate_resources, evaluate, train
@@ -17,8 +16,8 @@ from qnn_qiskit.backends.options import BackendOptions
 from qnn_qiskit.costs._estimate import estimate_of
 from qnn_qiskit.network.points import Points
 from tests import making, plain
-from tests.backends.fake.test_sampler import on_aer
 from tests.measuring import FIDELITY, MAIN, fake_probabilities, open_overlap
+from tests.on_aer import with_device_noise
 
 NETWORK = Network.random([1, 1], ansatz="canonical", seed=1)
 PAIRS = making.random_pairs([1, 1], 2)
@@ -47,6 +46,8 @@ def without_noise(name, readout_errors=()):
             properties.error, properties.duration = 0.0, 0.0
     for qubit, error in enumerate(readout_errors):
         device.target["measure"][(qubit,)].error = error
+    # Without the two rates of its calibration, a readout errs alike for 0 and 1.
+    device.properties = lambda: None
     return device
 
 
@@ -76,7 +77,7 @@ def test_each_tiles_counts_follow_aers_density_matrix(widths, fidelity):
     network, other = (Network.random(widths, ansatz="canonical", seed=seed) for seed in (1, 2))
     backend, device = opened("guadalupe", 3, network, fidelity=fidelity), fake_backend("guadalupe")
     [pub] = backend.pubs(batch_of(1, "", network, ({0: other.values[0][None]},)), MAIN)
-    shots, noise = 10**9, NoiseModel.from_backend(device)
+    shots = 10**9
     [counts] = backend.sampler.sample([pub], shots, "", backend.rates).counts
     assert counts.shape == (4, 3, 2 if fidelity == "swap" else 4)
     for number, tile in enumerate(backend.chip.tiles):
@@ -85,12 +86,7 @@ def test_each_tiles_counts_follow_aers_density_matrix(widths, fidelity):
             if qubits[0] in tile.qubits:
                 alone.append(item)
         for binding in (0, 3):
-            expected, qubits = on_aer(alone, pub.values([binding])[0], noise)
-            for clbit, qubit in enumerate(qubits):
-                flip, flipped = device.target["measure"][(qubit,)].error, 1 << clbit
-                expected = (1 - flip) * expected + flip * expected[
-                    np.arange(len(expected)) ^ flipped
-                ]
+            [expected] = with_device_noise(alone, pub.values([binding])[0], device)
             np.testing.assert_allclose(
                 counts[binding, number] / shots, expected, atol=2.5 / shots**0.5
             )

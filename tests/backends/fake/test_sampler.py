@@ -5,7 +5,6 @@ from qiskit.circuit import Parameter
 from qiskit.quantum_info import PTM
 from qiskit.transpiler import Target
 from qiskit_aer import AerSimulator
-from qiskit_aer.noise import NoiseModel
 from qiskit_aer.noise.device import basic_device_gate_errors
 from qiskit_ibm_runtime.fake_provider import FakeFractionalBackend
 
@@ -19,6 +18,7 @@ from qnn_qiskit.backends.pub import Pub
 from qnn_qiskit.network.points import Points
 from tests import making, plain
 from tests.measuring import MAIN, fake_probabilities, open_overlap
+from tests.on_aer import with_device_noise
 
 
 def pub_and_sampler(network, pairs, groups=(), **options):
@@ -27,22 +27,34 @@ def pub_and_sampler(network, pairs, groups=(), **options):
     return pub, backend.sampler
 
 
-def on_aer(circuit, values, noise=None):
+def on_aer(circuit, values):
     """Aer's density matrix, which leaves out the device's unused qubits itself."""
     measured = {item.clbits[0]: item.qubits[0] for item in circuit.data if item.name == "measure"}
     qubits = [circuit.find_bit(measured[clbit]).index for clbit in circuit.clbits]
     bound = circuit.assign_parameters(values).remove_final_measurements(inplace=False)
     bound.save_probabilities(qubits)
-    result = AerSimulator(method="density_matrix", noise_model=noise).run(bound, shots=1).result()
+    result = AerSimulator(method="density_matrix").run(bound, shots=1).result()
     return result.data()["probabilities"], qubits
 
 
-@pytest.mark.parametrize(("widths", "most"), [([1, 2, 1], 28), ([2, 2], 62), ([2, 3, 2], 220)])
-def test_compact_circuits_are_small_on_heron(widths, most):
-    assert (
-        estimate_resources(widths, 8, ansatz="compact", backend="fake:kingston").two_qubit_gates
-        <= most
-    )
+@pytest.mark.parametrize(
+    ("ansatz", "widths", "fidelity", "most"),
+    [
+        ("compact", [1, 2, 1], "swap", 28),
+        ("compact", [2, 2], "swap", 62),
+        ("compact", [2, 3, 2], "swap", 220),
+        ("canonical", [2, 2], "swap", 43),
+        ("canonical", [2, 2], "destructive", 24),
+        ("canonical", [2, 2], "inversion", 19),
+        # What Qiskit's own synthesis of each isometry gives.
+        ("general", [1, 2, 1], "swap", 48),
+        ("general", [2, 2], "swap", 85),
+        ("general", [2, 3, 2], "swap", 399),
+    ],
+)
+def test_circuits_are_small_on_heron(ansatz, widths, fidelity, most):
+    options = {"ansatz": ansatz, "fidelity": fidelity, "backend": "fake:kingston"}
+    assert estimate_resources(widths, 8, **options).two_qubit_gates <= most
 
 
 @pytest.mark.parametrize(
@@ -59,14 +71,9 @@ def test_a_fake_device_equals_aers_model_of_it(ansatz, fidelity):
         network, making.random_pairs([1, 2], 2), groups, backend="fake:nairobi", fidelity=fidelity
     )
     device = fake_backend("nairobi")
-    noise, ours = NoiseModel.from_backend(device), fake_probabilities(sampler, pub)
+    ours = fake_probabilities(sampler, pub)
     for binding in (0, 3, 4, 7, 8, 11):
-        expected, qubits = on_aer(pub.circuit, pub.values([binding])[0], noise)
-        for clbit, qubit in enumerate(qubits):
-            flip = device.target["measure"][(qubit,)].error
-            expected = (1 - flip) * expected + flip * expected[
-                np.arange(len(expected)) ^ 1 << clbit
-            ]
+        [expected] = with_device_noise(pub.circuit, pub.values([binding])[0], device)
         np.testing.assert_allclose(ours[binding], expected, atol=1e-9)
 
 
@@ -107,13 +114,14 @@ def test_twirling_turns_a_coherent_error_into_a_dephasing_one():
     circuit.sx(0)
     for _ in range(4):
         circuit.cz(0, 1)
+    circuit.rz(Parameter("phase"), 0)
     circuit.sx(0)
     circuit.measure(0, 0)
-    pub, contrasts = Pub(circuit, np.zeros((1, 0)), np.zeros((1, 0))), []
+    pub, contrasts = Pub(circuit, np.array([[0], [np.pi]]), np.zeros((1, 1))), []
     for options in ({}, {"coherent_error": 0.3}, {"coherent_error": 0.3, "twirling": True}):
         network, pairs = Network.random([1, 1], ansatz="canonical"), Pairs("0", "0")
         sampler = pub_and_sampler(network, pairs, backend="fake:kingston", **options)[1]
-        contrasts.append(fake_probabilities(sampler, pub)[0] @ [-1, 1])
+        contrasts.append(fake_probabilities(sampler, pub)[:, 1] @ [1, -1])
     np.testing.assert_allclose(
         np.array(contrasts[1:]) / contrasts[0], [np.cos(1.2), np.cos(0.3) ** 4], atol=1e-3
     )
@@ -158,8 +166,8 @@ def test_a_circuit_wider_than_the_device_is_refused():
 @pytest.mark.parametrize("name", ["kingston", "sherbrooke", "melbourne"])
 def test_the_best_and_worst_gates_have_aers_errors(name):
     source = fake_backend(name).target
-    ours = DeviceNoise(source)
-    for gate in {"cz", "ecr", "cx", "sx", "rz", "reset"}.intersection(source.operation_names):
+    ours = DeviceNoise(fake_backend(name))
+    for gate in {"cz", "ecr", "cx", "sx", "rz"}.intersection(source.operation_names):
         ranked = sorted(source[gate].items(), key=lambda each: each[1].error or 0)
         for qubits, properties in (ranked[0], ranked[len(ranked) * 4 // 5], ranked[-1]):
             target = Target(num_qubits=source.num_qubits, qubit_properties=source.qubit_properties)

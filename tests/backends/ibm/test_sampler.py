@@ -406,3 +406,13 @@ def test_a_full_job_is_just_within_the_limit_on_instructions(ibm, twirling, deco
     evaluate(network, pairs, backend="ibm", shots=16, out="run", yes=True, **options)
     a_binding = instructions_of(ibm.jobs["job-0"].program)
     assert Journal.load(FOLDER).rates.max_bindings_a_job == 26_800_000 // a_binding
+
+
+@pytest.mark.parametrize("twirling", [False, True])
+def test_the_client_submits_a_devices_quicker_reset(ibm, twirling):
+    ibm.devices = {"boston": 0}
+    network, pairs = Network.random([1, 1, 1], ansatz="canonical"), Pairs("0", "0")
+    options = {"backend": "ibm", "yes": True, "shots": 64, "twirling": twirling}
+    assert evaluate(network, pairs, out="run", **options).jobs == len(ibm.jobs) == 1
+    [job] = ibm.jobs.values()
+    assert all("reset_2" in item.circuit.count_ops() for item in job.program.items)
