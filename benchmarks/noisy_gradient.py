@@ -1,17 +1,18 @@
-"""One gradient on a fake device, against IBM's Sampler in local mode on the same one."""
+"""One gradient on a fake device, against the best stock ways to simulate the same circuit there.
 
-import time
+The baselines have less to do: they leave out the decay of idle qubits and the errors of resets.
+Nor is their fixed cost counted, which includes building the noise model.
+"""
+
+from functools import partial
 
 import numpy as np
+from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime import Sampler
-from scipy.stats import chi2
 
-from benchmarks.timing import estimator_of, prepared, report, seconds
+from benchmarks.aer_gradient import BRANCHING, SHOTS, simulated
+from benchmarks.timing import against_the_best, estimator_of, prepared, seconds, seconds_a_binding
 from qnn_qiskit.backends.fake.sampler import fake_backend
-from qnn_qiskit.backends.sampler import counts_of
-
-SHOTS = 1024
-SAMPLE = 100
 
 
 def compare(widths):
@@ -19,30 +20,22 @@ def compare(widths):
     estimator, position = estimator_of(run), run.network.values
     [pub] = estimator.backend.pubs(estimator.batch(position, 0, SHOTS), *run.plan.measurement.terms)
     [ours] = seconds(lambda: estimator.gradient(position, 0, SHOTS))
-    rows = np.random.default_rng(0).choice(len(pub), SAMPLE, replace=False)
-    sampler = Sampler(mode=fake_backend("kingston"), options={"simulator": {"seed_simulator": 1}})
+    values = pub.values(np.random.default_rng(0).permutation(len(pub))[:512])
+    times = {name: seconds_a_binding(call, values) for name, call in baselines(pub.circuit)}
+    against_the_best(widths, ours / len(pub), times)
 
-    def theirs(chosen):
-        began = time.perf_counter()
-        [result] = sampler.run([(pub.circuit, pub.values(chosen))], shots=SHOTS).result()
-        return time.perf_counter() - began, counts_of(pub, result.join_data())[:, 0]
 
-    # The first call builds the noise model, and each has a fixed cost. Neither is counted.
-    theirs(rows[:1])
-    (fixed, _), (taken, zeros) = theirs(rows[:1]), theirs(rows)
-    each = (taken - fixed) / (SAMPLE - 1)
-    detail = f"{1e3 * ours / len(pub):.3f} ms against {1e3 * each:.0f} ms a binding"
-    report(f"{widths}, times IBM's Sampler", each * len(pub) / ours, least=10, detail=detail)
-    [[table]] = estimator.backend.sampler.probabilities(pub)
-    expected = table[rows, 0]
-    pulls = (zeros - SHOTS * expected) / np.sqrt(SHOTS * expected * (1 - expected))
-    detail = f"chi² {np.sum(pulls**2):.0f} for {SAMPLE} bindings, mean pull {pulls.mean():.2f}"
-    report(
-        f"{widths}, p-value of their counts",
-        chi2.sf(np.sum(pulls**2), SAMPLE),
-        least=0.01,
-        detail=detail,
-    )
+def baselines(circuit):
+    device = fake_backend("kingston")
+    sampler = Sampler(mode=device)
+    yield "IBM's Sampler", lambda values: sampler.run([(circuit, values)], shots=SHOTS).result()
+    simulator = AerSimulator.from_backend(device, max_parallel_experiments=0)
+    for name, options in (
+        ("a density matrix", {"method": "density_matrix"}),
+        ("shot branching", {"method": "statevector", **BRANCHING}),
+    ):
+        simulator.set_options(**options)
+        yield f"AerSimulator with {name}", partial(simulated, circuit, simulator)
 
 
 if __name__ == "__main__":

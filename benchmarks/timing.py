@@ -37,3 +37,22 @@ def prepared(**keys: Any) -> Run:
 def estimator_of(run: Run) -> Differences:
     backend = open_backend(run.settings, run.network.architecture, run.pairs, run.plan.measurement)
     return gradient_of(run.plan).estimator(run.plan, run.coordinates, backend, run.pairs)
+
+
+def against_the_best(what: str, ours: float, baselines: dict[str, float]) -> None:
+    """Print the seconds of one binding on each side, and our ratio to the quickest baseline."""
+    name, best = min(baselines.items(), key=lambda item: item[1])
+    print(f"{what}: {best / ours:,.0f} times {name}; ours takes {1e3 * ours:.3f} ms a binding")
+    for name, taken in baselines.items():
+        print(f"    {name}: {1e3 * taken:,.2f} ms", flush=True)
+
+
+def seconds_a_binding(run: Callable[[Any], Any], values: Any, enough: float = 1.0) -> float:
+    """Time a baseline on more and more rows of `values`, and leave out its fixed cost."""
+    run(values[:2])
+    [fixed], count = seconds(lambda: run(values[:2]), repeats=2), 2
+    while True:
+        count = min(4 * count, len(values))
+        [taken] = seconds(lambda count=count: run(values[:count]), repeats=1)
+        if taken > fixed + max(enough, fixed) or count == len(values):
+            return (taken - fixed) / (count - 2)
