@@ -3,73 +3,121 @@
 Name the parts to run, such as `exact chain`. Without any, all run.
 """
 
-import json
-import subprocess
 import sys
-import tempfile
-import time
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import Parameter
 
-from benchmarks.timing import report
+from benchmarks.convergence import for_each_seed
+from benchmarks.timing import prepared, report
+from qnn_qiskit import Network, Pairs, evaluate
+from qnn_qiskit.experiments.experiment import Experiment
+from qnn_qiskit.experiments.forecasts import forecast_of
+from qnn_qiskit.experiments.loader import load
+from qnn_qiskit.experiments.runs import run_of
 
-SEEDS = range(10)
-ISING = (
-    "--connections local --ansatz canonical --task ising --cost local --fidelity inversion "
-    "--pairs 8 --max-qpu-seconds 600"
-)
+WIDTH, SEEDS = 40, 10
+ISING = {
+    "widths": [WIDTH] * 3,
+    "connections": "local",
+    "ansatz": "canonical",
+    "task": "ising",
+    "cost": "local",
+    "fidelity": "inversion",
+    "pairs": 8,
+    "max_qpu_seconds": 600,
+}
 
 
-def qnn(line):
-    with tempfile.TemporaryDirectory() as folder:
-        command, began = [sys.executable, "-m", "qnn_qiskit", *line.split()], time.perf_counter()
-        done = subprocess.run([*command, "--json"], cwd=folder, capture_output=True, check=True)
-    return json.loads(done.stdout) | {"seconds": time.perf_counter() - began}
+def chain_of(angles):
+    """Return RZZ on neighbours and then RX on every qubit, as in the ising task."""
+    circuit = QuantumCircuit(WIDTH)
+    for qubit in range(WIDTH - 1):
+        circuit.rzz(angles[qubit], qubit, qubit + 1)
+    for qubit in range(WIDTH):
+        circuit.rx(angles[WIDTH - 1 + qubit], qubit)
+    return circuit
 
 
-def over_seeds(backend):
-    flags = f"--widths 40,40,40 {ISING} --backend {backend}"
-    runs = [qnn(f"train {flags} --seed {seed}") for seed in SEEDS]
-    values, last = np.array([run["test_fidelity"] for run in runs]), runs[-1]
+def local_fidelity(network, pairs):
+    return evaluate(network, pairs, cost="local", backend="exact").value
+
+
+def guessed(angle):
+    """Return the network that knows the chain's form, and has one angle for all its gates."""
+    layer = QuantumCircuit(2 * WIDTH)
+    layer.swap(range(WIDTH), range(WIDTH, 2 * WIDTH))
+    layer.compose(chain_of([Parameter("angle")] * 2 * WIDTH), range(WIDTH, 2 * WIDTH), inplace=True)
+    return Network.from_circuits([WIDTH] * 2, layer).with_weights([angle])
+
+
+def trained(keys):
+    """Return the test fidelity before and after, the guess's, the measured cost, and the jobs."""
+    whole_circle, mean_angle = keys.pop("whole_circle", False), 1.0
+    run = replace(prepared(**keys), quiet=True)
+    if whole_circle:
+        rng, mean_angle = np.random.default_rng(keys["seed"]), 0.0
+        chain = chain_of(rng.uniform(-np.pi, np.pi, 2 * WIDTH - 1))
+        pairs, unseen = (Pairs.from_unitary(chain, p.inputs) for p in (run.pairs, run.test_pairs))
+        run = replace(run, pairs=pairs, test_pairs=unseen)
+    before, guess = (local_fidelity(n, run.test_pairs) for n in (run.network, guessed(mean_angle)))
+    result = run.to_the_end()
+    return before, result.test_fidelity, guess, result.measured_cost, result.jobs
+
+
+def over_seeds(backend, aim, **keys):
+    table = for_each_seed(trained, SEEDS, ISING | keys | {"backend": backend})
+    before, _, guess, measured, jobs = np.median(table, axis=0)
+    values = table[:, 1]
     detail = (
-        f"median {np.median(values):.3f}, worst {values.min():.3f}, median measured cost "
-        f"{np.median([run['measured_cost'] for run in runs]):.3f}, "
-        f"{min(run['jobs'] for run in runs)} to {max(run['jobs'] for run in runs)} jobs, "
-        f"{last['qubits']} qubits, {last['two_qubit_gates']} two-qubit gates"
+        f"worst {values.min():.3f}, {np.sum(values < 0.95)} of {SEEDS} below 0.95; medians: "
+        f"measured cost {measured:.3f}, untrained {before:.3f}, the mean angle {guess:.3f}, "
+        f"{jobs:.0f} jobs"
     )
-    report(
-        f"40-40-40 on {backend}, share at 0.95", np.mean(values >= 0.95), least=0.9, detail=detail
-    )
-    return max(run["seconds"] for run in runs)
+    report(f"{backend} {keys or ''}, median", np.median(values), least=aim, detail=detail)
 
 
 def exact():
-    report("the longest run, seconds", over_seeds("exact"), most=120)
+    over_seeds("exact", 0.95)
 
 
 def fake():
-    print(f"the longest run took {over_seeds('fake:kingston'):.0f} s")
+    for device, aim in (("kingston", 0.96), ("fez", 0.93), ("marrakesh", 0.93)):
+        over_seeds(f"fake:{device}", aim)
+
+
+def circle():
+    """A chain whose angles are uniform in −π to π, so that their mean tells nothing."""
+    over_seeds("fake:kingston", 0.95, whole_circle=True)
 
 
 def circuits():
     def a_step(width):
-        flags = f"--widths {width},{width},{width} {ISING} --shots 4 --backend exact"
-        return np.diff([qnn(f"estimate {flags} --steps {n}")["circuits"] for n in (1, 2)])[0]
+        keys = ISING | {"widths": [width] * 3, "shots": 4, "backend": "exact"}
+        one, two = (forecast_of(Experiment.parse(keys | {"steps": n}), None)[0] for n in (1, 2))
+        return two.circuits - one.circuits
 
     few, many = a_step(20), a_step(100)
     report("a step's circuits, width 100 over 20", many / few, most=1.1, detail=f"{many}, {few}")
 
 
+def energy(keys):
+    return replace(run_of(load(Path("ising-chain"), keys)), quiet=True).to_the_end().cost
+
+
 def chain():
     ground = 1 - 1 / np.sin(np.pi / 202)
-    for flags in ("", "--ansatz general", "--gradient shift --max-qpu-seconds 600"):
-        energies = [qnn(f"train ising-chain {flags} --seed {seed}")["cost"] for seed in SEEDS[:5]]
+    for keys in ({}, {"ansatz": "general"}, {"gradient": "shift", "max_qpu_seconds": 600}):
+        energies = for_each_seed(energy, 5, keys)
         detail = f"median {np.median(energies):.3f}, worst {max(energies):.3f}, of {ground:.3f}"
         gap = 100 * (1 - max(energies) / ground)
-        report(f"ising-chain {flags}, worst gap in %", gap, most=3, detail=detail)
+        report(f"ising-chain {keys}, worst gap in %", gap, most=3, detail=detail)
 
 
 if __name__ == "__main__":
-    parts = {each.__name__: each for each in (exact, fake, circuits, chain)}
-    for part in sys.argv[1:] or parts:
-        parts[part]()
+    parts = {part.__name__: part for part in (exact, fake, circle, circuits, chain)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

@@ -148,8 +148,7 @@ def _read_line_by_line(text: str, name: str) -> Terms:
     """
     terms: Terms = []
     indexed = has_header = False
-    for line in plain_spaces(text).replace("−", "-").splitlines():
-        line = line.partition("#")[0]
+    for line in without_comments(plain_spaces(text).replace("−", "-")).splitlines():
         if has_header and re.fullmatch(r" *[IXYZ]+ *\t\s*", line):
             return []  # The coefficient's cell is empty, which does not mean 1.
         line = line.strip()

@@ -11,6 +11,7 @@ from qnn_qiskit import Network, Pairs
 from qnn_qiskit.circuits.builder import GateCounts, TermCircuit
 from qnn_qiskit.costs import COSTS
 from qnn_qiskit.gates.sequence import GateSequence
+from qnn_qiskit.gates.shortening import shortened
 from tests.making import mixed_states, states
 from tests.making_wide import chain, ising_pairs, local_layer
 
@@ -87,7 +88,9 @@ CASES = {
 
 
 def counted(circuit):
-    plain = transpile(circuit, basis_gates=["u", "cx", "cz"], optimization_level=0).count_ops()
+    """Two-qubit gates are counted as a device gets them, before any routing."""
+    basis = ["u", "cx", "cz"]
+    plain = transpile(shortened(circuit), basis_gates=basis, optimization_level=0).count_ops()
     gates, two_qubit_gates = circuit.count_ops(), plain.get("cx", 0) + plain.get("cz", 0)
     return GateCounts(
         circuit.num_qubits,

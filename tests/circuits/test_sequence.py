@@ -9,6 +9,7 @@ from qnn_qiskit import Network, Pairs, cost_and_gradient, evaluate
 from qnn_qiskit.circuits import fidelity_tests as tests
 from qnn_qiskit.circuits.builder import TermCircuit
 from qnn_qiskit.circuits.term import sequence_overlaps
+from qnn_qiskit.gates.shortening import shortened
 from tests.costs.test_sequence import plain_cost, task
 from tests.making import mixed_states, states
 
@@ -33,7 +34,7 @@ def test_each_local_measurement_scores_the_fidelity_of_its_time_step(
     term = sequence_overlaps(widths[-1] - memory, fidelity, length)
     template = TermCircuit.of(network.architecture, term, pairs, 0, resets)
     circuit = template.bind(template.build(), network, pairs)
-    plain = transpile(circuit, basis_gates=["u", "cx", "reset"], optimization_level=0)
+    plain = transpile(shortened(circuit), basis_gates=["u", "cx", "reset"], optimization_level=0)
     counts, operations = template.counts, plain.count_ops()
     assert (circuit.num_qubits, operations.get("reset", 0)) == (counts.qubits, counts.resets)
     assert operations["cx"] == counts.two_qubit_gates

@@ -84,6 +84,8 @@ def test_a_hanging_poll_is_given_up_and_made_again(ibm, monkeypatch):
         monkeypatch.setattr(service, "CALL_SECONDS", 1)
 
     def hang():
+        # By then this call has read its limit, even on a busy machine.
+        ibm.released.wait(0.3)
         monkeypatch.setattr(service, "CALL_SECONDS", 180)
         ibm.released.wait()
 

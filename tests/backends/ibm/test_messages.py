@@ -1,12 +1,13 @@
 """What a run says while it waits, and when IBM or the account is in an odd state."""
 
 import pytest
+from qiskit.circuit import Parameter, QuantumCircuit
 from qiskit_ibm_runtime import QiskitRuntimeService
 
-from qnn_qiskit import InputError, RunStopped, evaluate
+from qnn_qiskit import InputError, Network, RunStopped, evaluate
 from qnn_qiskit.backends.ibm import jobs, waits
 from tests.backends.ibm.stand_in import TOKEN, Refusal
-from tests.backends.ibm.test_access import EVALUATE, NETWORK, PAIRS
+from tests.backends.ibm.test_access import EVALUATE, PAIRS
 from tests.backends.ibm.test_faults import run
 from tests.backends.ibm.test_sampler import COUNTS, queue, statuses, toss
 
@@ -86,7 +87,12 @@ def test_an_account_with_no_instance_is_told_to_create_one(ibm, monkeypatch, nam
 def test_a_backend_with_fractional_gates_gets_a_remedy(ibm):
     ibm.devices = {"fractional": 0}
     backend = QiskitRuntimeService().backend("ibm_fractional", use_fractional_gates=True)
+    layer = QuantumCircuit(2)
+    layer.h(1)
+    layer.rzz(Parameter("angle"), 0, 1)
+    layer.h(1)
+    network = Network.from_circuits([1, 1], layer).with_weights([-1.0])
     with pytest.raises(InputError, match="without use_fractional_gates"):
-        evaluate(NETWORK, PAIRS, backend=backend, out="run", yes=True)
-    evaluate(NETWORK, PAIRS, backend="ibm:fractional", out="run", yes=True)
+        evaluate(network, PAIRS, backend=backend, out="run", yes=True)
+    evaluate(network, PAIRS, backend="ibm:fractional", out="run", yes=True)
     assert statuses(ibm) == ["Completed"]

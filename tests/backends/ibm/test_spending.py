@@ -367,7 +367,7 @@ def test_twirling_with_few_shots_is_shown_in_the_forecast_and_the_question(ibm, 
 
 
 def test_the_forecast_counts_the_resets_that_are_submitted(ibm):
-    ibm.devices, flags = {"guadalupe": 0}, "--widths 5,5 --ansatz canonical --connections local"
+    ibm.devices, flags = {"guadalupe": 0}, "--widths 5,5,5 --ansatz canonical --connections local"
     flags += " --task ising --cost local --fidelity inversion"
     flags += " --pairs 1 --steps 0 --backend ibm:guadalupe"
     run(f"train {flags} --yes --out run")

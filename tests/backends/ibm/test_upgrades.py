@@ -8,6 +8,7 @@ import pytest
 from qiskit.circuit import ParameterExpression
 
 from qnn_qiskit.backends import circuit_backend
+from qnn_qiskit.backends.devices import device
 from qnn_qiskit.backends.ibm.journal import Journal
 from qnn_qiskit.backends.ibm.store import Store
 from qnn_qiskit.circuits.builder import TermCircuit
@@ -38,6 +39,8 @@ def change_gates(monkeypatch, error=0.0):
         return circuit
 
     monkeypatch.setattr(circuit_backend, "built", halved)
+    # It would drop the barriers.
+    monkeypatch.setattr(device, "shortened", lambda circuit: circuit)
 
 
 def change_points(monkeypatch):
