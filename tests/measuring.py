@@ -1,12 +1,16 @@
 """Costs and open backends, as training makes them."""
 
+from unittest.mock import patch
+
 import numpy as np
+from qiskit import transpile
 
 from qnn_qiskit.backends.choice import open_backend
 from qnn_qiskit.backends.sampler import by_tile
 from qnn_qiskit.circuits.term import OUTPUT, TARGET, overlap
 from qnn_qiskit.costs import COSTS
 from qnn_qiskit.costs._measurement import Measurement
+from qnn_qiskit.gates import shortening
 
 # Terms are equal by name, so this finds the fidelity's term of any width in a dict.
 MAIN = overlap(1, "swap")
@@ -40,3 +44,10 @@ def exact_means(network, pairs, cost, term, points):
 def fake_probabilities(sampler, pub):
     """A fake device's `[binding, outcome]`, or `[binding, tile, outcome]` with several tiles."""
     return by_tile([table for [table] in sampler.probabilities(pub)])
+
+
+def lowered(circuit):
+    """The circuit as its counts describe it: shortened, but with its unobserved gates."""
+    with patch.object(shortening, "observed", list):
+        short = shortening.shortened(circuit)
+    return transpile(short, basis_gates=["u", "cx", "cz", "reset"], optimization_level=0)

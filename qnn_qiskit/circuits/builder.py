@@ -36,7 +36,8 @@ class GateCounts:
 
     qubits: int
     resets: int
-    #: CNOTs or CZs, with every qubit connected to every other. A CSWAP takes eight.
+    #: CNOTs or CZs, with every qubit connected to every other. A CSWAP takes eight. A device is
+    #: spared those that no measurement depends on.
     two_qubit_gates: int
     #: Those of the fidelity tests.
     hadamards: int

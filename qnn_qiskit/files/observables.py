@@ -148,8 +148,9 @@ def _read_line_by_line(text: str, name: str) -> Terms:
     """
     terms: Terms = []
     indexed = has_header = False
+    has_tabs = bool(re.search(r"\S *\t *[^\s#]", text))
     for line in without_comments(plain_spaces(text).replace("−", "-")).splitlines():
-        if has_header and re.fullmatch(r" *[IXYZ]+ *\t\s*", line):
+        if (has_header or has_tabs) and "\t" in line and re.fullmatch("[IXYZ]+", line.strip()):
             return []  # The coefficient's cell is empty, which does not mean 1.
         line = line.strip()
         line = re.sub(r'^"?\d+"?[,;\t]', "", line) if indexed else line

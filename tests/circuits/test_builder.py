@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from PIL import Image
-from qiskit import qasm3, qpy, transpile
+from qiskit import qasm3, qpy
 from qiskit.quantum_info import DensityMatrix, partial_trace
 from qiskit_aer import AerSimulator
 
@@ -15,8 +15,8 @@ from qnn_qiskit.circuits.export import export
 from qnn_qiskit.circuits.fidelity_tests import outcome_scores
 from qnn_qiskit.circuits.reference import reference_circuits
 from qnn_qiskit.circuits.term import OUTPUT, TARGET, overlap
-from qnn_qiskit.gates.shortening import shortened
 from tests import making, plain
+from tests.measuring import lowered
 from tests.on_aer import aer_output
 
 
@@ -92,7 +92,7 @@ def test_counts_by_formula_equal_the_built_circuit(ansatz, fidelity, outputs, re
     pairs = Pairs(making.mixed_states(2, 1), making.states(3, 1))
     term = overlap(3, fidelity, (OUTPUT,) * outputs + (TARGET,) * (2 - outputs))
     cost = TermCircuit.of(architecture, term, pairs, 0, resets)
-    built = transpile(shortened(cost.build()), basis_gates=["u", "cx", "cz"], optimization_level=0)
+    built = lowered(cost.build())
     counts = built.count_ops()
     assert (cost.counts.qubits, cost.counts.resets) == (built.num_qubits, counts.get("reset", 0))
     assert cost.counts.two_qubit_gates == counts.get("cx", 0) + counts.get("cz", 0)

@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from qiskit import QuantumCircuit, transpile
+from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 
 from qnn_qiskit import Network, Pairs
 from qnn_qiskit.circuits.builder import GateCounts, TermCircuit
 from qnn_qiskit.costs import COSTS
 from qnn_qiskit.gates.sequence import GateSequence
-from qnn_qiskit.gates.shortening import shortened
 from tests.making import mixed_states, states
 from tests.making_wide import chain, ising_pairs, local_layer
+from tests.measuring import lowered
 
 ALL, SWAPS = ("swap", "destructive", "inversion"), ("swap", "destructive")
 
@@ -88,9 +88,7 @@ CASES = {
 
 
 def counted(circuit):
-    """Two-qubit gates are counted as a device gets them, before any routing."""
-    basis = ["u", "cx", "cz"]
-    plain = transpile(shortened(circuit), basis_gates=basis, optimization_level=0).count_ops()
+    plain = lowered(circuit).count_ops()
     gates, two_qubit_gates = circuit.count_ops(), plain.get("cx", 0) + plain.get("cz", 0)
     return GateCounts(
         circuit.num_qubits,
@@ -119,10 +117,11 @@ def test_the_counts_are_those_of_the_built_circuit(case, test):
 
 def test_a_feature_maps_gates_are_counted():
     feature_map, architecture = QuantumCircuit(2), network([2, 1]).architecture
+    feature_map.h([0, 1])
     feature_map.rzz(Parameter("x"), 0, 1)
     feature_map.cx(0, 1)
     pairs = Pairs.from_observable({"Z": 1}, ["00"])
     [term] = COSTS["observable"].planned(architecture, pairs, "swap").terms
     term = replace(term, input_gates=GateSequence.from_circuit(feature_map))
     source = TermCircuit.of(architecture, term, pairs)
-    assert source.counts == counted(source.build())
+    assert source.counts == replace(counted(source.build()), hadamards=0)

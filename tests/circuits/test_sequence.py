@@ -2,16 +2,16 @@
 
 import numpy as np
 import pytest
-from qiskit import QuantumCircuit, transpile
+from qiskit import QuantumCircuit
 from qiskit_aer import AerSimulator
 
 from qnn_qiskit import Network, Pairs, cost_and_gradient, evaluate
 from qnn_qiskit.circuits import fidelity_tests as tests
 from qnn_qiskit.circuits.builder import TermCircuit
 from qnn_qiskit.circuits.term import sequence_overlaps
-from qnn_qiskit.gates.shortening import shortened
 from tests.costs.test_sequence import plain_cost, task
 from tests.making import mixed_states, states
+from tests.measuring import lowered
 
 
 @pytest.mark.parametrize(
@@ -34,10 +34,10 @@ def test_each_local_measurement_scores_the_fidelity_of_its_time_step(
     term = sequence_overlaps(widths[-1] - memory, fidelity, length)
     template = TermCircuit.of(network.architecture, term, pairs, 0, resets)
     circuit = template.bind(template.build(), network, pairs)
-    plain = transpile(shortened(circuit), basis_gates=["u", "cx", "reset"], optimization_level=0)
+    plain = lowered(circuit)
     counts, operations = template.counts, plain.count_ops()
     assert (circuit.num_qubits, operations.get("reset", 0)) == (counts.qubits, counts.resets)
-    assert operations["cx"] == counts.two_qubit_gates
+    assert plain.num_nonlocal_gates() == counts.two_qubit_gates
     run = AerSimulator().run(circuit.decompose("cswap"), shots=shots, seed_simulator=1, memory=True)
     bits = np.array([[*map(int, each[::-1])] for each in run.result().get_memory()])
     table = tests.outcome_scores(fidelity, widths[-1] - memory)

@@ -390,7 +390,7 @@ def instructions_of(program):
     for item in program.items:
         for each in item.circuit.data:
             for qubit in each.qubits if each.name != "barrier" else ():
-                load[qubit] += item.size() * CONTROL_INSTRUCTIONS.get(each.name, 5)
+                load[qubit] += item.size() * CONTROL_INSTRUCTIONS.get(each.name.split("_")[0], 5)
     return max(load.values()) + 50 * sum(item.size() for item in program.items)
 
 
@@ -440,11 +440,11 @@ def noiseless_bits(source, register, values, shots, rng):
     fresh = count()
     for each in leading_to(source, register):
         for qubit in each.qubits:
-            if qubit not in place or each.name == "reset":
+            if qubit not in place or each.name.startswith("reset"):
                 place[qubit] = next(fresh)
         if each.name == "measure":
             measured[each.clbits[0]] = place[each.qubits[0]]
-        elif each.name != "reset":
+        elif not each.name.startswith("reset"):
             steps.append((each.operation, [place[qubit] for qubit in each.qubits]))
     circuit = QuantumCircuit(next(fresh))
     for step in steps:
