@@ -8,6 +8,7 @@ Every file that the package writes, and every experiment file, carries a format 
 3. Run folders gained the conventions by which their data were read, and digests of the data files.
    The learning rate follows from the starting network's values, and not from how it was made.
    For an observable it follows from the coefficients, and not from the extreme eigenvalues.
+   For a wide network with shots it is half of what it was.
    Directions that share a weight have one entry in an optimiser's memory. A checkpoint records
    what computed the counts, and where a device's signal goes. A journal keeps the circuits of
    earlier releases beside today's.
@@ -192,7 +193,7 @@ def possible_training_defaults(begun_in: int) -> list[Content]:
 
 def _kept_by_old_runs(begun_in: int) -> Content:
     """Return the settings that only a resumed run gets, and no new run from an old file."""
-    return {"rate_from_spectrum": True, "old_fitted_shots": True} if begun_in < 3 else {}
+    return {"defaults_of": begun_in} if begun_in < VERSION else {}
 
 
 def fitted_first_shots(dimensions: Sequence[int], directions: int) -> int:

@@ -95,7 +95,10 @@ def _how_it_was_computed(result: Result, backend: str) -> str:
         text += " The measured cost comes from counts, and its error bar covers only shot noise."
         if not backend.startswith("ibm"):
             text += " The QPU seconds are reckoned by IBM's formula."
-        for phase, name in (("steps", "In the steps"), ("final", "For the last measurement")):
+        phases = {"steps": "In the steps", "final": "For the last measurement"}
+        if result.computed_by.get("steps") == result.computed_by.get("final"):
+            phases = {"final": "Throughout"}
+        for phase, name in phases.items():
             if ways := result.computed_by.get(phase):
                 text += f" {name}, {'; or '.join(COMPUTED_BY[way] for way in ways)}."
     return text

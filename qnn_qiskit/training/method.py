@@ -22,6 +22,8 @@ class Size:
     span: float
     #: For a wide network's cost, among how many parts of the output layer it is shared out.
     spread: float | None = None
+    #: Whether its gradients come from shots.
+    noisy: bool = False
 
     @property
     def tuning(self) -> Tuning:
@@ -38,10 +40,13 @@ class Size:
         """What a learning rate is multiplied by.
 
         In a wide network a weight reaches only a few local terms, and so a small share of the cost.
+        With shots the gain is halved. A device's errors add to the noise of so few shots, and keep
+        the measured cost too low for the steps to cool, so the full rate would never settle.
         """
         if self.spread is None:
             return 1
-        return self.tuning.wide_rate * self.spread / len(self.architecture.layers)
+        gain = self.tuning.wide_rate * self.spread / len(self.architecture.layers)
+        return gain / 2 if self.noisy else gain
 
     def stiffness(self, steady: bool) -> float:
         """Return what a learning rate must be divided by, to stay stable."""

@@ -75,12 +75,9 @@ class TrainingOptions(CostOptions):
     #: Whether the default learning rate shrinks with the network's depth. With auto it does for a
     #: network that passes its state on. It is no flag: only migrations choose on or off.
     depth_scaling: Literal["auto", "on", "off"] = "auto"
-    #: No flag either. A run that an older release began keeps its learning rate, which for an
-    #: observable was scaled by the extreme eigenvalues.
-    rate_from_spectrum: bool = False
-    #: Nor this. Such a run keeps the `fitted` optimiser's first shots, which help to name it,
-    #: and may take fewer than `shots` to stay within its budget.
-    old_fitted_shots: bool = False
+    #: No flag either. A resumed run keeps the default learning rate and shots of the format version
+    #: that began it, since they help to name its folder. `migrations.py` lists the differences.
+    defaults_of: int | None = None
 
     @field_validator("frozen", mode="before")
     @classmethod
@@ -99,5 +96,5 @@ class TrainingOptions(CostOptions):
 
     def deciding(self) -> dict[str, Any]:
         """Leave out what only migrations set, since the learning rate that it gives is stored."""
-        hidden = ("depth_scaling", "rate_from_spectrum", "old_fitted_shots")
+        hidden = ("depth_scaling", "defaults_of")
         return {key: value for key, value in super().deciding().items() if key not in hidden}

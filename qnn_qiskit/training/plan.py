@@ -145,7 +145,7 @@ class Plan:
         """The bounds on a step's shots, for each binding."""
         if self.settings.shots != "auto":
             # An old `fitted` run has paid for a batch that it cannot use, so its last may be short.
-            flexible = self.even_shots and self.settings.old_fitted_shots
+            flexible = self.even_shots and self.settings.defaults_of in (1, 2)
             shots = self.settings.shots
             return Shots(1 if flexible else shots, shots, shots)
         shots = self.usual_shots

@@ -88,11 +88,12 @@ def make_plan(
     directions = count_directions(architecture, gradient.purpose, frozen)
     groups = _shift_groups(architecture, settings, measurement) if directions else None
     span = measurement.span
-    if settings.rate_from_spectrum and attainable:
+    if settings.defaults_of in (1, 2) and attainable:
         span = abs(attainable[1] - attainable[0])
     spread = max(term.spread for term in measurement.terms) if measurement.by_cones else None
     shifts = groups.count if groups else directions
-    size = Size(architecture, shifts, settings.depth_scaling != "off", span, spread)
+    noisy = gradient.takes_shots and settings.defaults_of not in (1, 2)
+    size = Size(architecture, shifts, settings.depth_scaling != "off", span, spread, noisy)
     method = _method(settings, size)
     optimiser = OPTIMISERS[method.optimiser]
     return Plan(
@@ -147,7 +148,7 @@ def _method(settings: TrainingOptions, size: Size) -> Method:
     gradient = GRADIENTS[settings.gradient]
     optimiser = settings.optimiser or gradient.optimiser(size.tuning, settings.momentum)
     usual = OPTIMISERS[optimiser].defaults(gradient, size)
-    if settings.old_fitted_shots and optimiser == "fitted":
+    if settings.defaults_of in (1, 2) and optimiser == "fitted":
         first_shots = migrations.fitted_first_shots(size.architecture.dimensions, size.directions)
         usual = usual._replace(first_shots=first_shots)
     # A difference along a fast weight must be short, or it would be biased.

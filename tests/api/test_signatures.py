@@ -34,7 +34,7 @@ FUNCTIONS = {
 def test_editors_and_help_show_every_option(name):
     function, (keys, own) = getattr(qnn_qiskit, name), FUNCTIONS[name]
     # Only migrations set these.
-    hidden = {"depth_scaling", "rate_from_spectrum", "old_fitted_shots"}
+    hidden = {"depth_scaling", "defaults_of"}
     fields = {key: Settings.model_fields[key] for key in keys if key not in hidden}
     written = set(get_args(function.__annotations__["options"])[0].__annotations__)
     spellings = {theirs for theirs, ours in SPELLINGS.items() if ours in fields}

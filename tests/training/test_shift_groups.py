@@ -14,6 +14,7 @@ from qnn_qiskit import (
     train,
 )
 from qnn_qiskit.api.gradient import measured_by_weights
+from qnn_qiskit.api.run import Run
 from qnn_qiskit.backends.choice import open_backend
 from qnn_qiskit.data.states import States
 from qnn_qiskit.simulation.light_cones import LightCones
@@ -215,3 +216,14 @@ def test_fitted_keeps_shared_weights_shared_and_learns(ansatz, tmp_path):
     )
     assert again == pytest.approx(after, abs=1e-10)
     assert before < 0.7 < 0.9 < after
+
+
+@pytest.mark.parametrize(("gradient", "ratio"), [("shift", 0.5), ("backprop", 1)])
+def test_with_shots_a_new_run_has_half_the_rate_that_an_old_one_keeps(gradient, ratio):
+    network = Network.pass_through([10] * 3, ansatz="canonical", connections="local", seed=1)
+    options = {"backend": "exact", "gradient": gradient, "fidelity": "inversion", "cost": "local"}
+    new, old = (
+        Run(network, ising_pairs(10, 2), Settings.parse(options | version)).plan.method
+        for version in ({}, {"defaults_of": 2})
+    )
+    assert new.learning_rate == ratio * old.learning_rate
