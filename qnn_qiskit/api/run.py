@@ -147,7 +147,7 @@ class Run:
             plan = self.plan.on(backend)
             plan.check_budget()
             plan.check_batches(backend)
-            backend.announce(plan.most_spending(), cheaper_way(plan))
+            backend.announce(plan.most_spending(), cheaper_way(plan), plan.final_spending)
             estimator = gradient_of(plan).estimator(plan, self.coordinates, backend, self.pairs)
             if start is None:
                 position = self.coordinates.position(self.network)

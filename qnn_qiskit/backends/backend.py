@@ -82,8 +82,11 @@ class Backend(ABC):
         """
         return planned
 
-    def announce(self, forecast: Spending, advice: str = "") -> None:  # noqa: B027
-        """Hear, before the run begins, the most that it can spend and any cheaper way."""
+    def announce(self, forecast: Spending, advice: str = "", last: Spending | None = None) -> None:  # noqa: B027
+        """Hear, before the run begins, the most that it can spend and any cheaper way.
+
+        `last` is what its final measurement spends, for which the budget must keep room.
+        """
 
     def close(self) -> None:  # noqa: B027
         """Release whatever the backend holds open."""

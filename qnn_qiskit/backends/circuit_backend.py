@@ -117,8 +117,8 @@ class CircuitBackend(Backend):
     def batch_budget(self, label: str, planned: BatchBudget) -> BatchBudget:
         return self.sampler.batch_budget(label, planned)
 
-    def announce(self, forecast: Spending, advice: str = "") -> None:
-        self.sampler.announce(forecast, advice)
+    def announce(self, forecast: Spending, advice: str = "", last: Spending | None = None) -> None:
+        self.sampler.announce(forecast, advice, last)
 
     def close(self) -> None:
         self.sampler.close()

@@ -53,8 +53,8 @@ class Sampler(ABC):
         A label that comes back in a resumed run gets the one that it first had."""
         return planned
 
-    def announce(self, forecast: Spending, advice: str = "") -> None:  # noqa: B027
-        """Told the most that the whole run can spend, and any cheaper way, before it begins."""
+    def announce(self, forecast: Spending, advice: str = "", last: Spending | None = None) -> None:  # noqa: B027
+        """Hear what `Backend.announce` hears."""
 
     def close(self) -> None:  # noqa: B027
         """Release whatever the sampler holds open."""

@@ -10,6 +10,7 @@ An intent is the journal's record of one job to be submitted, with its retries.
 import math
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NoReturn
 
 from qnn_qiskit.backends.ibm import waits
@@ -61,6 +62,8 @@ class BudgetKeeper:
         self.options, self.service, self.journal, self.save = options, service, journal, save
         #: The spending of the whole run, at its first rates.
         self.forecast: Spending | None = None
+        #: The spending of the final measurement at those rates, while that is still to come.
+        self.last_batch: Spending | None = None
         # `yes` answers for the stop that the user has seen, not for one that comes now.
         self._stop_seen_by_user = journal.halted
         self._warned = False
@@ -135,13 +138,15 @@ class BudgetKeeper:
                 self._halt("bill", reason + self._advice_on_resubmitting(job))
 
     def rules_out_retry(self, batch: JournalBatch) -> bool:
-        """Return whether a job of this batch timed out, and the limits leave no room for it."""
+        """Return whether a job of this batch came to nothing, and the limits allow no retry."""
         due = [intent for intent in batch.pending if intent.live is None]
-        if self.awaited_bills or not any(job.timed_out for intent in due for job in intent.wanted):
+        kept = self._kept_after_retry(due)
+        timed_out = any(job.timed_out for intent in due for job in intent.wanted)
+        if self.awaited_bills or not (timed_out or kept.shots):
             return False
         self._update_forecasts(due)
         with_batch = sum((intent.forecast for intent in due), self._assumed_spending)
-        return not self.options.budget.allows(with_batch)
+        return not self.options.budget.allows(with_batch + kept)
 
     def stop_untrained(self) -> NoReturn:
         """Stop a run that could afford no step, so that its starting network passes for no result.
@@ -176,6 +181,9 @@ class BudgetKeeper:
         self.check_bills()
         self._update_forecasts(due)
         with_batch = sum((intent.forecast for intent in due), self._assumed_spending)
+        kept = self._kept_after_retry(due)
+        if self.awaited_bills and not self.options.budget.allows(with_batch + kept):
+            return False
         if self.budget.allows(with_batch) and self.budget.allows(
             self._worst_case_spending + due[0].forecast
         ):
@@ -200,6 +208,17 @@ class BudgetKeeper:
             # Jobs that are still open may take up to their caps.
             return False
         return self.approve(due)
+
+    def _kept_after_retry(self, due: list[Intent]) -> Spending:
+        """Return the room that a second try at these intents must leave for the final measurement.
+
+        A first try was planned with that room. And until a step is done, training comes first.
+        """
+        has_trained = any(not batch.pending for batch in self.journal.batches.values())
+        if not (self.last_batch and has_trained and any(intent.wanted for intent in due)):
+            return Spending()
+        seconds = learnt_rates(self.journal).job(1, self.last_batch.shots).qpu_seconds
+        return replace(self.last_batch, qpu_seconds=max(seconds, self.last_batch.qpu_seconds))
 
     def _advice_on_resubmitting(self, job: Job) -> str:
         """Return a sentence on what `--resubmit` would do for a job, if it timed out."""

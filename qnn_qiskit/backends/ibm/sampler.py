@@ -118,6 +118,7 @@ class IbmSampler(TilingSampler):
         #: The rates of today's circuits, if any of them is not pinned yet.
         self._todays_rates = Rates()
         self._forecast: Spending | None = None
+        self._last: Spending | None = None
         self._advice = ""
         #: What batches were planned with before there was a journal, by their labels.
         self._first_batch_budgets: dict[str, BatchBudget] = {}
@@ -150,8 +151,8 @@ class IbmSampler(TilingSampler):
             self._todays_rates = self.device.rates(circuits)
         return self._dispatcher.journal.rates if self._dispatcher else self._todays_rates
 
-    def announce(self, forecast: Spending, advice: str = "") -> None:
-        self._forecast, self._advice = forecast, advice
+    def announce(self, forecast: Spending, advice: str = "", last: Spending | None = None) -> None:
+        self._forecast, self._advice, self._last = forecast, advice, last
         if self._dispatcher:
             self._dispatcher.budget_keeper.forecast = forecast
 
@@ -188,6 +189,7 @@ class IbmSampler(TilingSampler):
         label, pubs = self._batch_for(self._dispatcher, pubs, shots, label)
         batch = journal.batches[label]
         self._forget_damaged_counts(batch)
+        self._dispatcher.budget_keeper.last_batch = None if is_last else self._last
         try:
             self._dispatcher.finish(batch, pubs)
         except BudgetSpent:

@@ -197,6 +197,14 @@ def test_jobs_that_ate_the_last_of_the_budget_are_in_the_summary(ibm):
     assert summary["shots"] == sum(job.shots for job in ibm.jobs.values())
 
 
+def test_a_retry_never_takes_the_room_of_the_final_measurement(ibm):
+    shots = run(f"estimate {SMALL} --steps 2 --json")["shots"]
+    ibm.faults = {"run": [None, lambda: "Failed"]}
+    summary = run(f"{TWO_STEPS} --max-shots {shots + 1000}")
+    assert (summary["steps"], summary["jobs"], summary["stopped"]) == (1, 3, "budget")
+    assert summary["measured_cost"] is not None
+
+
 def test_detach_status_and_cancel(ibm):
     ibm.held = True
     assert run(f"{TWO_STEPS} --detach", says="qnn status") == {"detached": True}
