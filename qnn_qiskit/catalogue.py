@@ -38,5 +38,9 @@ class Catalogue(Generic[Kind]):
                     f"{self.option} must be one of {', '.join(self.names)}, got {name!r}."
                     + suggestion(str(name), self.names)
                 )
-            self._loaded[name] = import_module(f"{self.package}.{name.replace('-', '_')}").CHOICE
+            module = import_module(f"{self.package}.{name.replace('-', '_')}")
+            # A choice is looked up again by its name, which would then find another.
+            if getattr(module.CHOICE, "name", name) != name:
+                raise InputError(f"The {self.option} in {module.__name__} must be named {name!r}.")
+            self._loaded[name] = module.CHOICE
         return self._loaded[name]

@@ -184,10 +184,12 @@ def pauli_term(
 ) -> Term:
     """Return the term that measures output qubits in these Pauli bases, with no target prepared.
 
-    `tables` has the qubits of each local measurement, and its scores as `[pair or 1, outcome]`.
-    Bit k of an outcome is what the kth of those qubits reads.
+    `tables` has the qubits of each local measurement, and its scores as `[outcome]` or as
+    `[pair, outcome]`. Bit k of an outcome is what the kth of those qubits reads. The probability
+    of even parity is `pauli_term("parity", {0: "Z", 1: "Z"}, [((0, 1), np.array([1, 0, 0, 1]))])`.
     """
     clbit_of = {qubit: clbit for clbit, qubit in enumerate(bases)}
+    tables = [(qubits, np.atleast_2d(scores)) for qubits, scores in tables]
     measurements = (
         LocalMeasurement(
             qubits,

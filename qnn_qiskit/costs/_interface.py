@@ -11,6 +11,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from qnn_qiskit.circuits.term import Term
 from qnn_qiskit.costs._measurement import Measurement
 from qnn_qiskit.data.pairs import Pairs
 from qnn_qiskit.data.states import States
@@ -41,7 +42,8 @@ class Cost(ABC):
     #: The kind of targets that it compares the outputs with.
     targets: ClassVar[type[Targets]] = States
 
-    # What a cost must define. The two must describe the same function.
+    # What a cost must define. The two must describe the same function. To check that, compare
+    # `evaluate(..., backend="exact")` with `evaluate(..., backend="aer", shots=100_000)`.
 
     @abstractmethod
     def of_outputs(self, outputs: np.ndarray, targets: Any, rows: Rows) -> tuple[float, np.ndarray]:
@@ -67,8 +69,8 @@ class Cost(ABC):
         return None
 
     def test_fidelity(self, network: Network, pairs: Pairs) -> float | None:
-        """Score unseen pairs, from 0 to 1. Return None if the cost has no such score."""
-        return self.value(network, pairs)
+        """Score unseen pairs against their targets, from 0 to 1, if the cost has such a score."""
+        return None
 
     def accuracy(self, network: Network, pairs: Pairs) -> float | None:
         """Return the share of pairs that are put in the right class, where there are classes."""
@@ -100,7 +102,11 @@ class Cost(ABC):
             by_cones = isinstance(self.engine(architecture, pairs), LightConeEngine)
         if by_cones:
             return replace(measurement, by_cones=True)
-        terms = (term.joined() if term.bases else term for term in measurement.terms)
+        terms: list[Term] = []
+        for term in measurement.terms:
+            joined = term.joined() if term.bases else term
+            # `joined` names a term after its bases, which an earlier term may share.
+            terms.append(replace(joined, name=term.name) if joined in terms else joined)
         return replace(measurement, terms=tuple(terms))
 
 

@@ -28,6 +28,11 @@ class Measurement:
     #: Whether exact values come from light cones. `Cost.planned` sets it.
     by_cones: bool = False
 
+    def __post_init__(self) -> None:
+        # Scores are kept by term, and terms are equal by name.
+        if len(set(self.terms)) < len(self.terms):
+            raise ValueError(f"Each term of the {self.name} cost needs a name of its own.")
+
     @property
     def sign(self) -> int:
         """1 for a cost that is raised, and -1 for one that is lowered."""

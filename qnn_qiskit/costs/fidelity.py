@@ -8,6 +8,7 @@ from qnn_qiskit.costs._measurement import Measurement
 from qnn_qiskit.data.pairs import Pairs
 from qnn_qiskit.data.states import States
 from qnn_qiskit.network.architecture import Architecture
+from qnn_qiskit.network.network import Network
 from qnn_qiskit.simulation.engine import Rows
 
 # Eigenvalues below this are rounding noise, whose square root would be far larger.
@@ -44,6 +45,9 @@ class Fidelity(Cost):
                 "Use --cost hilbert-schmidt, or exact values without shots.",
             )
         return None
+
+    def test_fidelity(self, network: Network, pairs: Pairs) -> float:
+        return self.value(network, pairs)
 
 
 def _spectrum(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -41,5 +41,8 @@ class Labels(Cost):
         probabilities = engine.probabilities(network, tuple(range(classes.qubits)))
         return float(np.mean(probabilities[:, : classes.count].argmax(axis=1) == classes.labels))
 
+    def test_fidelity(self, network: Network, pairs: Pairs) -> float:
+        return self.value(network, pairs)
+
 
 CHOICE = Labels()

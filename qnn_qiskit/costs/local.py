@@ -14,6 +14,7 @@ from qnn_qiskit.costs._measurement import Measurement
 from qnn_qiskit.data.pairs import Pairs, target_states
 from qnn_qiskit.data.states import ProductStates, States
 from qnn_qiskit.network.architecture import Architecture
+from qnn_qiskit.network.network import Network
 from qnn_qiskit.simulation.dense import qubit_targets
 from qnn_qiskit.simulation.engine import Rows
 
@@ -52,6 +53,9 @@ class Local(Cost):
                 "Use --fidelity inversion.",
             )
         return None
+
+    def test_fidelity(self, network: Network, pairs: Pairs) -> float:
+        return self.value(network, pairs)
 
 
 @lru_cache(maxsize=2)

@@ -9,7 +9,6 @@ from qnn_qiskit.data.observable import Observable
 from qnn_qiskit.data.pairs import Pairs
 from qnn_qiskit.errors import SizeLimitError
 from qnn_qiskit.network.architecture import Architecture
-from qnn_qiskit.network.network import Network
 from qnn_qiskit.simulation.engine import Rows
 
 #: The most qubits of a Pauli string, in a wide network.
@@ -42,9 +41,6 @@ class MeanValue(Cost):
     def refusal(self, targets: Observable, test: str, takes_shots: bool) -> Refusal | None:
         if test != "swap":
             return Refusal("An observable is read from the output.", "Leave out --fidelity.")
-        return None
-
-    def test_fidelity(self, network: Network, pairs: Pairs) -> None:
         return None
 
 

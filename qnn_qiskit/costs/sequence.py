@@ -10,6 +10,7 @@ from qnn_qiskit.costs._measurement import Measurement
 from qnn_qiskit.data.pairs import Pairs
 from qnn_qiskit.data.sequences import Sequences
 from qnn_qiskit.network.architecture import Architecture
+from qnn_qiskit.network.network import Network
 from qnn_qiskit.simulation.engine import Rows
 
 
@@ -38,6 +39,9 @@ class SequenceFidelity(Cost):
         if test == "inversion" and not targets.states.pure:
             return Refusal("The inversion test needs pure targets.", "Leave out --fidelity.")
         return None
+
+    def test_fidelity(self, network: Network, pairs: Pairs) -> float:
+        return self.value(network, pairs)
 
 
 CHOICE = SequenceFidelity()

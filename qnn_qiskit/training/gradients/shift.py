@@ -1,6 +1,10 @@
 """The shift rule: along a Pauli direction the cost is a sinusoid, so its derivative is exactly
 the difference between the points a quarter period to either side.
 
+For a Pauli coefficient k, as in exp(ikσ), that is C(k + π/4) − C(k − π/4). A rotation's angle θ has
+twice the period, which its ansatz gives as `turn` = 2, so there it is the usual
+(C(θ + π/2) − C(θ − π/2)) / 2.
+
 In a sequence the network runs at every time step, and the cost is a sinusoid only along one step's
 direction. So each step is shifted apart, and the derivatives are added.
 """
