@@ -34,7 +34,7 @@ def estimate(
     as_json: Json = False,
     **flags: Any,
 ) -> None:
-    """Forecast what `qnn train` would take with these flags. With --target, rehearse it."""
+    """Forecast what `qnn train` would take with these flags. --target adds trial runs."""
     from qnn_qiskit.experiments.forecasts import forecast_of, rehearsal_of
     from qnn_qiskit.experiments.loader import load
     from qnn_qiskit.resources.forecast import refusal_notice
@@ -57,11 +57,12 @@ def estimate(
         return
     _print_forecast(counted)
     if noise := report["shot_noise"]:
-        print_facts({key.replace("_", " "): value for key, value in noise.items()}, "Shot noise")
+        facts = {key.replace("_", " "): value for key, value in noise.items()}
+        print_facts(facts, "Shot noise in one step (the final measurement takes more shots)")
     if experiment.target is not None:
         print_facts(
             _rehearsal_facts(report["rehearsal"]),
-            f"Rehearsal to {experiment.target}: median (quartiles)",
+            f"Rehearsal to {experiment.target}, with shot noise alone: median (quartiles)",
         )
     if compare:
         print_table([_method_row(method) for method in report["methods"]], "Methods")
@@ -113,7 +114,7 @@ def _print_forecast(forecast: "Forecast") -> None:
         "parameters": forecast.parameters,
         "qubits": forecast.qubits,
         "Hadamards": forecast.hadamards,
-        "CSWAPs": f"{forecast.cswaps:,} ({forecast.cswaps_on_a_line:,} on a line)",
+        "CSWAPs": f"{forecast.cswaps:,} ({forecast.cswaps_on_a_line:,} if the qubits lie on a line)",
         "resets": forecast.resets,
         "two-qubit gates": forecast.two_qubit_gates,
     }
@@ -132,12 +133,12 @@ def _print_forecast(forecast: "Forecast") -> None:
         "steps": forecast.steps,
         "circuits (bindings)": forecast.circuits,
         "shots": _range(forecast.least_shots, forecast.shots),
-        "input copies": forecast.input_copies,
-        "target copies": forecast.target_copies,
+        "input states used up": forecast.input_copies,
+        "target states used up": forecast.target_copies,
         "jobs": forecast.jobs,
         "QPU seconds": _range(forecast.least_qpu_seconds, forecast.qpu_seconds),
         "share of the free plan": f"{text_of(100 * forecast.free_plan_share)}%",
-        "price": forecast.price,
+        "price, in your currency": forecast.price,
         "can be trained": False if forecast.refused else None,
     }
     ceiling = ", if auto shots grow at every step" if forecast.least_shots < forecast.shots else ""

@@ -55,7 +55,8 @@ def evaluate(
         facts = {
             f"measured {'test ' if test else ''}cost ({estimate.cost_name})": estimate,
             "95% interval": shown(4, *estimate.interval(), between=" to "),
-            "shots": estimate.shots,
+            "shots, over all pairs": estimate.shots,
+            "computed by": ", ".join(estimate.computed_by),
         }
     facts[f"exact cost ({chosen.name})"] = shown(6, cost)
     facts[f"exact {chosen.test_name}"] = None if test_fidelity is None else f"{test_fidelity:.6f}"

@@ -147,7 +147,9 @@ def rehearsal(plan: Plan, starts: Iterable[tuple[int, Network, Pairs, Pairs | No
         if plan.takes_shots:
             shots = (-(-row.shots_a_binding // plan.tiles) for row in result.history[:-1])
             spent = sum(map(plan.step_spending, shots), plan.final_spending)
-        done = result.stopped == "target" and settings.budget.allows(spent)
+        # A run whose last step gets there shows it only in its final measurement.
+        at_the_end = plan.reaches_target(result.costs[-1], result.std_errors[-1])
+        done = (result.stopped == "target" or at_the_end) and settings.budget.allows(spent)
         reached.append([result.steps, spent.shots, spent.qpu_seconds] if done else [np.inf] * 3)
         finals.append(
             [result.cost, np.inf if result.test_fidelity is None else result.test_fidelity]

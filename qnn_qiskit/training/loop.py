@@ -75,9 +75,8 @@ def _unspent(plan: Plan, spent: Spending) -> str:
 def _advanced(plan: Plan, state: State, step: Step, shots: int) -> State:
     """Return the state after a step, with the shots that the next one wants."""
     measured, position, memory, converged, remark = step
-    gradient, cost, target = measured.gradient, measured.cost, plan.settings.target
-    sign = plan.measurement.sign
-    reached = target is not None and sign * cost.value - cost.std_error >= sign * target
+    gradient, cost = measured.gradient, measured.cost
+    reached = plan.reaches_target(cost.value, cost.std_error)
     stopped = "target" if reached else "converged" if converged else None
     if not shots:
         return State(position, 0, state.steps + 1, memory=memory, stopped=stopped, remark=remark)

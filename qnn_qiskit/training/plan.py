@@ -162,6 +162,11 @@ class Plan:
         shots = wanted if self.settings.shots == "auto" else self.settings.shots
         return -(-wanted // shots), shots
 
+    def reaches_target(self, cost: float, std_error: float) -> bool:
+        """Tell whether a measured cost is past the run's target by its standard error."""
+        sign, target = self.measurement.sign, self.settings.target
+        return target is not None and sign * cost - std_error >= sign * target
+
     def grown(self, shots: float, factor: float) -> float:
         """Return the next step's shots, if the gradient's noise asks for `factor` times as many."""
         return min(shots * min(max(factor, 1.0), GROWTH), self.shots.most, MAX_SHOTS_A_JOB)

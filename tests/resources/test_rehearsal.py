@@ -2,6 +2,7 @@ import numpy as np
 
 from qnn_qiskit import Network, rehearse, train
 from tests import making
+from tests.command import qnn_json
 
 PAIRS, TEST_PAIRS = making.unitary_task(1, 4)
 
@@ -27,3 +28,10 @@ def test_runs_that_miss_the_target_count_as_failed():
     runs = [train(network, PAIRS, backend="exact", seed=seed, **options) for seed in range(10)]
     assert 0 < rehearsal.failed == np.mean([run.stopped != "target" for run in runs])
     assert rehearse(network, PAIRS, seeds=3, target=0.999, steps=2).steps == (None, None, None)
+
+
+def test_a_target_that_only_the_final_measurement_shows_is_reached():
+    flags = "--ansatz compact --optimiser fitted --fidelity destructive --backend exact --steps 1"
+    rehearsal = qnn_json(f"estimate {flags} --target 0.9 --seeds 2")["rehearsal"]
+    assert min(rehearsal["cost"]) > 0.95
+    assert (rehearsal["failed"], rehearsal["steps"]) == (0, [1, 1, 1])
