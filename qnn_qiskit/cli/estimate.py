@@ -114,7 +114,7 @@ def _print_forecast(forecast: "Forecast") -> None:
         "parameters": forecast.parameters,
         "qubits": forecast.qubits,
         "Hadamards": forecast.hadamards,
-        "CSWAPs": f"{forecast.cswaps:,} ({forecast.cswaps_on_a_line:,} if the qubits lie on a line)",
+        "CSWAPs": f"{forecast.cswaps:,} ({forecast.cswaps_on_a_line:,} with qubits in a line)",
         "resets": forecast.resets,
         "two-qubit gates": forecast.two_qubit_gates,
     }
