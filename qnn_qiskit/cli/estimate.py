@@ -56,7 +56,8 @@ def estimate(
         print_json(report)
         return
     _print_forecast(counted)
-    if noise := report["shot_noise"]:
+    # These figures are for finite differences, which `fitted` does not take.
+    if (noise := report["shot_noise"]) and (precision or plan.method.optimiser != "fitted"):
         facts = {key.replace("_", " "): value for key, value in noise.items()}
         print_facts(facts, "Shot noise in one step (the final measurement takes more shots)")
     if experiment.target is not None:
@@ -114,7 +115,8 @@ def _print_forecast(forecast: "Forecast") -> None:
         "parameters": forecast.parameters,
         "qubits": forecast.qubits,
         "Hadamards": forecast.hadamards,
-        "CSWAPs": f"{forecast.cswaps:,} ({forecast.cswaps_on_a_line:,} with qubits in a line)",
+        "CSWAPs": forecast.cswaps
+        and f"{forecast.cswaps:,} ({forecast.cswaps_on_a_line:,} with qubits in a line)",
         "resets": forecast.resets,
         "two-qubit gates": forecast.two_qubit_gates,
     }

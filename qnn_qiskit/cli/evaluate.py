@@ -58,7 +58,7 @@ def evaluate(
             "shots, over all pairs": estimate.shots,
             "computed by": ", ".join(estimate.computed_by),
         }
-    facts[f"exact cost ({chosen.name})"] = shown(6, cost)
+    facts[f"exact {'training ' if test else ''}cost ({chosen.name})"] = shown(6, cost)
     facts[f"exact {chosen.test_name}"] = None if test_fidelity is None else f"{test_fidelity:.6f}"
     facts |= {key.replace("_", " "): f"{x:.1%}" for key, x in shares.items() if x is not None}
     print_facts(facts | {"folder": folder and folder.path})

@@ -1,5 +1,6 @@
 """A cost with its error bar, from its terms' scores."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -100,6 +101,10 @@ class Estimate:
 def shown(places: int, *numbers: float | None, between: str = " ± ") -> str:
     """Write costs as text. Small ones get an exponent, or they would lose all their digits."""
     small = 0 < max(abs(number or 0) for number in numbers) < 1e-3
+    # An error bar must not read as 0, nor an interval's ends as equal.
+    least = numbers[-1] if between == " ± " else (numbers[-1] or 0) - (numbers[0] or 0)
+    if len(numbers) == 2 and least and not small:
+        places = min(12, max(places, math.ceil(-math.log10(abs(least)))))
     return between.join(f"{number:.{places}{'e' if small else 'f'}}" for number in numbers)
 
 

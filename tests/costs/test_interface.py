@@ -9,6 +9,7 @@ from qnn_qiskit import InputError, Network, Pairs, evaluate, train
 from qnn_qiskit.catalogue import Catalogue
 from qnn_qiskit.circuits.term import pauli_term
 from qnn_qiskit.costs import COSTS
+from qnn_qiskit.costs._estimate import shown
 from qnn_qiskit.costs._interface import Cost
 from qnn_qiskit.costs._measurement import Measurement
 
@@ -59,3 +60,9 @@ def test_a_choice_with_another_files_name_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     with pytest.raises(InputError, match="choices.copied must be named 'copied'"):
         Catalogue("cost", "choices")["copied"]
+
+
+def test_a_small_error_bar_keeps_a_digit():
+    assert shown(4, 0.99997, 0.00003) == "0.99997 ± 0.00003"
+    assert shown(4, 0.99996, 0.99999, between=" to ") == "0.99996 to 0.99999"
+    assert shown(4, 0.5, 0.01) == "0.5000 ± 0.0100"

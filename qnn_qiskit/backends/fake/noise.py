@@ -9,8 +9,8 @@ The channels are written down directly, as Pauli transfer matrices, since Aer ta
 coupler and tiles use most of a chip.
 
 To add a kind of noise, put its transfer matrix into `DeviceNoise.error`, or have
-`DeviceNoise.added_to` insert a "channel" gate of its own. The simulator needs no change.
-Twirling keeps only the diagonal of whatever comes before it in `error`. If the noise should count
+`DeviceNoise.added_to` insert a "channel" gate of its own. The simulator needs no change. For a two-
+qubit gate, twirling keeps only the diagonal of what `error` has by then. If the noise should count
 in forecasts and layouts too, add it to `_log_kept` in `devices/schedule.py`. To make its strength
 an option, follow `coherent_error` from `backends/options.py`.
 """
