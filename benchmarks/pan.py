@@ -74,11 +74,11 @@ def main() -> None:
     fidelity = show(
         "channel, 60 exact steps", channel(run.network, learnt, steps=60, **exact), ROOT_FIDELITY
     )
-    show("channel, fitted, shots", channel(run.network, learnt, **shots), ROOT_FIDELITY)
+    measured = show("channel, fitted, shots", channel(run.network, learnt, **shots), ROOT_FIDELITY)
     energy = show("H2, their starts", hydrogen(theirs, run.pairs), ENERGY)
     show("H2, random starts", hydrogen(ours, run.pairs), ENERGY)
     show("H2, fitted", hydrogen(theirs, run.pairs, optimiser="fitted"), ENERGY)
-    sys.exit(gap > 1e-8 or energy > ENERGY or fidelity < ROOT_FIDELITY)
+    sys.exit(gap > 1e-8 or energy > ENERGY or min(fidelity, measured) < ROOT_FIDELITY)
 
 
 if __name__ == "__main__":
