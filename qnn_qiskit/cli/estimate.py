@@ -110,7 +110,7 @@ def _method_row(method: dict[str, Any]) -> dict[str, Any]:
 
 
 def _print_forecast(forecast: "Forecast") -> None:
-    circuit = {
+    circuit: dict[str, Any] = {
         "perceptrons": forecast.perceptrons,
         "parameters": forecast.parameters,
         "qubits": forecast.qubits,
