@@ -9,8 +9,9 @@ PROJECT := pyproject.toml qnn_qiskit/__init__.py
 demo: .venv/installed
 	$(BIN)/qnn train
 
+# Three processes keep two cores busy, since the tests of IBM often wait.
 test: .venv/installed-dev
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(BIN)/pytest -q -n 3 --dist worksteal
 
 test-oldest: $(OLDEST)/installed
 	$(OLDEST)/bin/python -m pytest -q tests/training/test_gradients.py \

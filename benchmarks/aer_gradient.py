@@ -34,6 +34,8 @@ def compare(widths, baselines_of):
 
 def on_aer(circuit):
     fresh = with_fresh_qubits(circuit)
+    # A density matrix takes no CSWAP.
+    plain = circuit.decompose("cswap")
     yield "SamplerV2", partial(sampled, circuit, {})
     yield "SamplerV2 with shot branching", partial(sampled, circuit, BRANCHING)
     yield "SamplerV2 with fresh qubits", partial(sampled, fresh, {})
@@ -41,7 +43,7 @@ def on_aer(circuit):
         ("fresh qubits", fresh, {}),
         ("fresh qubits, in bulk", fresh, IN_BULK),
         ("fresh qubits, unfused", fresh, {"max_parallel_experiments": 0, "fusion_enable": False}),
-        ("a density matrix", circuit, {"method": "density_matrix", "max_parallel_experiments": 0}),
+        ("a density matrix", plain, {"method": "density_matrix", "max_parallel_experiments": 0}),
     ):
         yield f"AerSimulator with {name}", partial(simulated, form, AerSimulator(**options))
 

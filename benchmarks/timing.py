@@ -47,10 +47,10 @@ def against_the_best(what: str, ours: float, baselines: dict[str, float]) -> Non
         print(f"    {name}: {1e3 * taken:,.2f} ms", flush=True)
 
 
-def seconds_a_binding(run: Callable[[Any], Any], values: Any, enough: float = 1.0) -> float:
+def seconds_a_binding(run: Callable[[Any], Any], values: Any, enough: float = 0.5) -> float:
     """Time a baseline on more and more rows of `values`, and leave out its fixed cost."""
     run(values[:2])
-    [fixed], count = seconds(lambda: run(values[:2]), repeats=2), 2
+    [fixed], count = seconds(lambda: run(values[:2]), repeats=1), 2
     while True:
         count = min(4 * count, len(values))
         [taken] = seconds(lambda count=count: run(values[:count]), repeats=1)

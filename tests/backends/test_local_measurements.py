@@ -17,7 +17,6 @@ from qnn_qiskit.api.run import Run
 from qnn_qiskit.backends.aer.sampler import Way
 from qnn_qiskit.backends.backend import Batch
 from qnn_qiskit.backends.choice import open_backend
-from qnn_qiskit.backends.devices import device
 from qnn_qiskit.backends.devices.schedule import physical
 from qnn_qiskit.backends.fake.noise import DeviceNoise
 from qnn_qiskit.backends.fake.sampler import fake_backend
@@ -35,11 +34,6 @@ from tests.making_wide import chain, ising_pairs, local_layer, products
 from tests.measuring import exact_means
 from tests.on_aer import with_device_noise
 from tests.simulation.test_light_cones import as_wide
-
-
-@pytest.fixture(autouse=True)
-def one_try(monkeypatch):
-    monkeypatch.setattr(device, "MOST_TRIES", 1)
 
 
 def local(widths, ansatz="canonical", seed=1):

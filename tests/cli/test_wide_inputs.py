@@ -113,6 +113,7 @@ def test_a_task_that_needs_amplitudes_says_so(task):
     assert "needs the state of a whole layer" in " ".join(refusal.err.split())
 
 
+@pytest.mark.in_full
 def test_a_circuit_of_many_separate_parts_is_placed_on_a_device():
     layer = QuantumCircuit(18)
     layer.ry(Parameter("a"), 9)

@@ -12,6 +12,8 @@ from qnn_qiskit.circuits.term import overlap
 from qnn_qiskit.network.architecture import Architecture
 from tests.command import qnn
 
+pytestmark = pytest.mark.in_full
+
 
 def report_of(flags, folder):
     assert qnn(f"train --backend exact --out {folder} {flags}").code == 0

@@ -36,6 +36,7 @@ def stop_at(step):
     return callback
 
 
+@pytest.mark.in_full
 def test_the_folder_holds_the_whole_run(tmp_path):
     result = train(NETWORK, PAIRS, steps=2, seed=1, out=tmp_path)
     settings = json.loads((tmp_path / "settings.json").read_text())

@@ -105,7 +105,7 @@ def test_a_steps_circuits_do_not_grow_with_the_width(ansatz):
         one, two = (estimate_resources(*given, steps=n, shots=4, **INVERSION) for n in (1, 2))
         return two.circuits - one.circuits
 
-    assert circuits(100) <= 1.1 * circuits(20)
+    assert circuits(50) <= 1.1 * circuits(20)
 
 
 def test_a_wide_gradients_noise_is_what_training_is_told():

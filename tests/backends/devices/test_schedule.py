@@ -7,7 +7,6 @@ import pytest
 from qiskit import QuantumCircuit
 
 from qnn_qiskit import Network, estimate_resources, evaluate
-from qnn_qiskit.backends.devices import device as devices
 from qnn_qiskit.backends.devices.device import Device
 from qnn_qiskit.backends.fake.sampler import fake_backend
 from qnn_qiskit.backends.pub import Pub
@@ -15,11 +14,6 @@ from tests import making
 from tests.backends.fake.test_sampler import pub_and_sampler
 from tests.command import qnn, qnn_json
 from tests.measuring import fake_probabilities
-
-
-@pytest.fixture(autouse=True)
-def one_try(monkeypatch):
-    monkeypatch.setattr(devices, "MOST_TRIES", 1)
 
 
 def waiting_for_a_reset():

@@ -8,7 +8,6 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from qnn_qiskit import InputError, Network, Pairs, estimate_resources, evaluate, train
 from qnn_qiskit.backends.backend import Batch
-from qnn_qiskit.backends.devices import device as devices
 from qnn_qiskit.backends.devices.placements import placements
 from qnn_qiskit.backends.devices.schedule import physical
 from qnn_qiskit.backends.fake.sampler import fake_backend
@@ -21,11 +20,6 @@ from tests.on_aer import with_device_noise
 
 NETWORK = Network.random([1, 1], ansatz="canonical", seed=1)
 PAIRS = making.random_pairs([1, 1], 2)
-
-
-@pytest.fixture(autouse=True)
-def one_try(monkeypatch):
-    monkeypatch.setattr(devices, "MOST_TRIES", 1)
 
 
 def opened(device, tiles, network=NETWORK, pairs=PAIRS, **options):

@@ -52,6 +52,7 @@ def on_aer(circuit, values):
         ("general", [2, 3, 2], "swap", 399),
     ],
 )
+@pytest.mark.in_full
 def test_circuits_are_small_on_heron(ansatz, widths, fidelity, most):
     options = {"ansatz": ansatz, "fidelity": fidelity, "backend": "fake:kingston"}
     assert estimate_resources(widths, 8, **options).two_qubit_gates <= most

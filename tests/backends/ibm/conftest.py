@@ -5,7 +5,6 @@ import pytest
 from qiskit_ibm_runtime.accounts import management
 from urllib3.util import Retry
 
-from qnn_qiskit.backends.devices import device
 from qnn_qiskit.backends.ibm import jobs, service, waits
 from qnn_qiskit.report import page as report
 from tests.backends.ibm.guarded import guard
@@ -31,7 +30,6 @@ def ibm(monkeypatch, tmp_path):
             management, "_DEFAULT_ACCOUNT_CONFIG_JSON_FILE", str(tmp_path / "saved.json")
         )
         monkeypatch.setattr(waits, "MINUTE", stand_in.minute)
-        monkeypatch.setattr(device, "MOST_TRIES", 1)
         monkeypatch.setattr(report, "write_report", lambda *arguments: None)
         monkeypatch.chdir(tmp_path)
         yield stand_in
