@@ -110,7 +110,8 @@ def with_fit_seconds(keys):
     with patch.object(Differences, "measure", marking):
         result = run.to_the_end(after_step)
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    return result.test_fidelity, result.jobs, result.qpu_seconds, max(longest), megabytes
+    spent = result.jobs, result.qpu_seconds, max(longest), megabytes
+    return result.test_fidelity, result.measured_cost, *spent
 
 
 def fitted():
@@ -126,9 +127,11 @@ def fitted():
         (5, 0.95, 0.5, 60, {"widths": "4-4", "pairs": 32, "backend": "exact"}),
     ):
         keys = FITTED | {"fidelity": "destructive", "max_qpu_seconds": seconds} | keys
-        values, jobs, spent, fits, memory = for_each_seed(with_fit_seconds, seeds, keys).T
+        table = for_each_seed(with_fit_seconds, seeds, keys)
+        values, measured, jobs, spent, fits, memory = table.T
         detail = (
             f"median {np.median(values):.4f}, worst {values.min():.4f}, {seeds} seeds, "
+            f"median measured cost {np.median(measured):.3f}, "
             f"{jobs.min():.0f} to {jobs.max():.0f} jobs, {spent.min():.0f} to {spent.max():.0f} "
             f"QPU s, longest fit {fits.max():.1f} CPU s, {memory.max():.0f} MB"
         )
