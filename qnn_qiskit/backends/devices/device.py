@@ -18,7 +18,13 @@ from qnn_qiskit.backends.devices.job_size import (
 )
 from qnn_qiskit.backends.devices.line import Load, along_a_line, best_line, loads
 from qnn_qiskit.backends.devices.placements import placements
-from qnn_qiskit.backends.devices.schedule import on_device, outline, physical, signal_by_cause
+from qnn_qiskit.backends.devices.schedule import (
+    calibrated,
+    on_device,
+    outline,
+    physical,
+    signal_by_cause,
+)
 from qnn_qiskit.backends.devices.tiles import moved
 from qnn_qiskit.backends.options import BackendOptions
 from qnn_qiskit.backends.pub import Pub, is_wide
@@ -175,8 +181,8 @@ class Device:
             return circuit
 
         def seconds(name: str, qubits: tuple[int, ...]) -> float:
-            works = qubits in self.target[name] and self._error(name, qubits) < 1
-            return works and getattr(self.target[name][qubits], "duration", None) or inf
+            duration = calibrated(self.target, name, qubits, "duration")
+            return duration if duration and self._error(name, qubits) < 1 else inf
 
         quick = circuit.copy_empty_like()
         for instruction, qubits in physical(circuit):
@@ -211,7 +217,7 @@ class Device:
         return description.signal, -description.two_qubit_gates
 
     def _error(self, name: str, qubits: tuple[int, ...]) -> float:
-        return getattr(self.target[name].get(qubits), "error", None) or 0.0
+        return calibrated(self.target, name, qubits, "error")
 
 
 def _repetition_delay(backend: BackendV2, wanted: float | None) -> float:

@@ -50,7 +50,7 @@ def scheduled(gates: Sequence[Gate], duration_of: Callable[[Gate], float]) -> Sc
 
 def on_device(gates: Sequence[Gate], target: Target) -> Schedule:
     """Schedule transpiled gates with the durations of the device's calibration."""
-    return scheduled(gates, lambda gate: _property(target, gate.name, gate.qubits, "duration"))
+    return scheduled(gates, lambda gate: calibrated(target, gate.name, gate.qubits, "duration"))
 
 
 def outline(circuit: QuantumCircuit) -> list[Gate]:
@@ -108,12 +108,17 @@ def log_signal(target: Target, name: str, qubits: Qubits) -> float:
     return _log_kept(target, name, qubits)
 
 
+def calibrated(target: Target, name: str, qubits: Qubits, key: str) -> float:
+    """Return an instruction's "error" or "duration" on these qubits, or 0 if none is known."""
+    return getattr(target[name].get(qubits), key, None) or 0.0
+
+
 def readout_error(target: Target, qubit: int) -> float:
     """Return the mean probability that a qubit is misread.
 
     A reset measures its qubit and flips it back if it read 1, so this is also a reset's error.
     """
-    return _property(target, "measure", (qubit,), "error")
+    return calibrated(target, "measure", (qubit,), "error")
 
 
 def coherence_times(target: Target, qubit: int) -> tuple[float, float]:
@@ -128,9 +133,5 @@ def _log_kept(target: Target, name: str, qubits: Qubits) -> float:
         # The rate at which decay lowers the mean fidelity, which is what a gate's error measures.
         t1, t2 = coherence_times(target, *qubits)
         return -(1 / t1 + 2 / t2) / 6
-    error = _property(target, "measure" if is_reset(name) else name, qubits, "error")
+    error = calibrated(target, "measure" if is_reset(name) else name, qubits, "error")
     return log(1 - error) if error < 1 else -inf
-
-
-def _property(target: Target, name: str, qubits: Qubits, key: str) -> float:
-    return getattr(target[name].get(qubits), key, None) or 0.0

@@ -20,7 +20,12 @@ from functools import cache, reduce
 import numpy as np
 from qiskit.providers import BackendV2
 
-from qnn_qiskit.backends.devices.schedule import coherence_times, on_device, readout_error
+from qnn_qiskit.backends.devices.schedule import (
+    calibrated,
+    coherence_times,
+    on_device,
+    readout_error,
+)
 from qnn_qiskit.errors import InputError
 from qnn_qiskit.gates.gate import Gate, Qubits, is_reset
 from qnn_qiskit.gates.product import fixed_transfer_matrix
@@ -87,10 +92,9 @@ class DeviceNoise:
 
     def _incoherent(self, name: str, qubits: Qubits) -> np.ndarray:
         """Depolarising, then relaxation, with as much of the first as makes up the gate's error."""
-        properties, levels = self.target[name][qubits], 2 ** len(qubits)
-        seconds = getattr(properties, "duration", None) or 0.0
+        seconds, levels = calibrated(self.target, name, qubits, "duration"), 2 ** len(qubits)
         matrix = reduce(np.kron, [self._relaxation(qubit, seconds) for qubit in qubits[::-1]])
-        error = getattr(properties, "error", None) or 0.0
+        error = calibrated(self.target, name, qubits, "error")
         # The mean fidelity is (trace / levels + 1) / (levels + 1), and depolarising scales every
         # term of the trace but the first.
         trace = levels * ((levels + 1) * (1 - error) - 1)
