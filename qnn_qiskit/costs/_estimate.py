@@ -103,8 +103,8 @@ def shown(places: int, *numbers: float | None, between: str = " ± ") -> str:
     small = 0 < max(abs(number or 0) for number in numbers) < 1e-3
     # An error bar must not read as 0, nor an interval's ends as equal.
     least = numbers[-1] if between == " ± " else (numbers[-1] or 0) - (numbers[0] or 0)
-    if len(numbers) == 2 and least and not small:
-        places = min(12, max(places, math.ceil(-math.log10(abs(least)))))
+    if len(numbers) == 2 and least and abs(least) < 10**-places and not small:
+        places = min(12, math.ceil(-math.log10(abs(least))))
     return between.join(f"{number:.{places}{'e' if small else 'f'}}" for number in numbers)
 
 

@@ -66,3 +66,4 @@ def test_a_small_error_bar_keeps_a_digit():
     assert shown(4, 0.99997, 0.00003) == "0.99997 ± 0.00003"
     assert shown(4, 0.99996, 0.99999, between=" to ") == "0.99996 to 0.99999"
     assert shown(4, 0.5, 0.01) == "0.5000 ± 0.0100"
+    assert shown(4, 0.5, np.nan) == "0.5000 ± nan"
