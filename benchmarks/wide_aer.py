@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks import wide_training
 from benchmarks.timing import estimator_of, prepared, report
 from qnn_qiskit.api.gradient import cost_and_gradient
 from qnn_qiskit.backends.backend import Batch
@@ -18,16 +19,7 @@ from qnn_qiskit.experiments.runs import run_of
 from qnn_qiskit.network.points import Points
 
 WIDTH, REPEATS, SHOTS = 20, 2000, 16
-ISING = {
-    "widths": [WIDTH] * 3,
-    "connections": "local",
-    "ansatz": "canonical",
-    "task": "ising",
-    "cost": "local",
-    "fidelity": "inversion",
-    "pairs": 8,
-    "seed": 0,
-}
+ISING = wide_training.ISING | {"widths": [WIDTH] * 3, "seed": 0}
 
 
 def gradient():

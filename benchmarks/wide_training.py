@@ -28,8 +28,8 @@ ISING = {
     "cost": "local",
     "fidelity": "inversion",
     "pairs": 8,
-    "max_qpu_seconds": 600,
 }
+FREE_PLAN = {"max_qpu_seconds": 600}
 
 
 def chain_of(angles):
@@ -69,7 +69,7 @@ def trained(keys):
 
 
 def over_seeds(backend, aim, **keys):
-    table = for_each_seed(trained, SEEDS, ISING | keys | {"backend": backend})
+    table = for_each_seed(trained, SEEDS, ISING | FREE_PLAN | keys | {"backend": backend})
     before, _, guess, measured, jobs = np.median(table, axis=0)
     values = table[:, 1]
     detail = (
@@ -96,7 +96,7 @@ def circle():
 
 def circuits():
     def a_step(width):
-        keys = ISING | {"widths": [width] * 3, "shots": 4, "backend": "exact"}
+        keys = ISING | FREE_PLAN | {"widths": [width] * 3, "shots": 4, "backend": "exact"}
         one, two = (forecast_of(Experiment.parse(keys | {"steps": n}), None)[0] for n in (1, 2))
         return two.circuits - one.circuits
 
